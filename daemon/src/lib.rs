@@ -1,0 +1,5 @@
+//! CTCP: a tunnel that carries IP packets in network-coded blocks over several uplinks at once.
+
+pub mod coding;
+
+pub mod protocol;

@@ -1,0 +1,18 @@
+//! The protocol, free of I/O and clocks: time and a seed come in, datagrams and deadlines come out.
+
+pub mod crypto;
+mod drops;
+mod endpoint;
+mod io;
+pub mod session;
+pub mod status;
+pub mod tuning;
+mod units;
+
+pub use drops::{DropCounts, DropReason};
+pub use endpoint::{Endpoint, Event, Limits, PeerId, PeerSettings};
+pub use io::{
+    Dial, MAX_BATCH, MAX_DATAGRAM, MAX_PACKET, MAX_PATHS, Mode, Packet, Priority, Route, SocketId, Transmit,
+};
+pub use tuning::{Knob, Setting, Tuning};
+pub use units::{Rate, Time};
