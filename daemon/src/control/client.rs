@@ -1,0 +1,83 @@
+//! The blocking client.
+
+use std::fmt;
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
+
+use super::{MAX_RESPONSE, Request, Response};
+
+/// Long enough for a reload that runs `nft` and `resolvectl` on a busy host.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Debug)]
+pub enum ClientError {
+    /// No daemon listens there.
+    NotRunning(PathBuf),
+    Io(PathBuf, io::Error),
+    Unintelligible(PathBuf),
+    /// The daemon's own message.
+    Refused(String),
+}
+
+/// Sends one request and waits for the answer, which is never [`Response::Error`].
+pub fn ask(socket: &Path, request: &Request) -> Result<Response, ClientError> {
+    let line = exchange(socket, request).map_err(|error| match error.kind() {
+        ErrorKind::NotFound | ErrorKind::ConnectionRefused => ClientError::NotRunning(socket.to_owned()),
+        _ => ClientError::Io(socket.to_owned(), error),
+    })?;
+    match serde_json::from_slice(&line) {
+        Ok(Response::Error { message }) => Err(ClientError::Refused(message)),
+        Ok(response) => Ok(response),
+        Err(_) => Err(ClientError::Unintelligible(socket.to_owned())),
+    }
+}
+
+fn exchange(path: &Path, request: &Request) -> io::Result<Vec<u8>> {
+    // The timeouts are set first, because connecting to a stopped daemon blocks once its backlog is full.
+    let stream = socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?;
+    let mut stream = UnixStream::from(stream);
+    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_write_timeout(Some(PATIENCE))?;
+    connect(stream.as_raw_fd(), &UnixAddr::new(path)?)?;
+    stream.write_all(&request.to_line())?;
+    let mut line = Vec::new();
+    match BufReader::new(stream.take(MAX_RESPONSE as u64)).read_until(b'\n', &mut line)? {
+        0 => Err(io::Error::new(ErrorKind::UnexpectedEof, "it hung up without an answer")),
+        _ => Ok(line),
+    }
+}
+
+impl fmt::Display for ClientError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            ClientError::NotRunning(path) => {
+                write!(f, "no daemon listens on {}: start ctcpd, or check --socket", path.display())
+            }
+            ClientError::Io(path, error) => match error.kind() {
+                ErrorKind::PermissionDenied => {
+                    write!(f, "permission denied on {}: run this as root (sudo)", path.display())
+                }
+                ErrorKind::WouldBlock | ErrorKind::TimedOut => write!(
+                    f,
+                    "the daemon on {} did not answer within {} s: check that it is not stopped",
+                    path.display(),
+                    PATIENCE.as_secs()
+                ),
+                _ => write!(f, "cannot talk to the daemon on {}: {error}", path.display()),
+            },
+            ClientError::Unintelligible(path) => write!(
+                f,
+                "the answer from {} is not understood: check that it is a ctcpd of this release",
+                path.display()
+            ),
+            ClientError::Refused(message) => f.write_str(message),
+        }
+    }
+}
+
+impl std::error::Error for ClientError {}
