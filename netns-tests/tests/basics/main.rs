@@ -1,0 +1,3 @@
+//! The tunnel's basic promises, and the lab's own.
+
+mod lab;
