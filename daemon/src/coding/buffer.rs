@@ -74,6 +74,7 @@ impl Buffer {
 }
 
 /// Sets `out`, which need not be aligned or a whole number of lines, to the sum of `terms`.
+#[inline]
 pub fn write_sum<'a>(kernel: Kernel, terms: impl Iterator<Item = Term<'a>>, out: &mut [u8]) {
     let mut sum = Storage::default();
     kernel.add_all(&mut sum.0[..out.len().div_ceil(LINE)], terms);

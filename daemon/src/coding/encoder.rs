@@ -54,7 +54,7 @@ impl Encoder {
 
     /// The length of any symbol over `range`: that of its longest segment.
     pub fn symbol_len(&self, range: Range<u64>) -> usize {
-        self.range(range).map(Buffer::len).max().unwrap_or(0)
+        self.range(range).map(Buffer::len).fold(0, usize::max)
     }
 
     /// Writes the payload of a symbol to the start of `out`, and returns its length.
@@ -66,7 +66,7 @@ impl Encoder {
             out[..len].copy_from_slice(self.segment(range.start));
         } else {
             let coefficients = coefficients(seed, segments.len());
-            let terms = segments.zip(&coefficients).map(|(segment, &factor)| segment.times(factor));
+            let terms = segments.enumerate().map(|(position, segment)| segment.times(coefficients[position]));
             write_sum(self.kernel, terms, &mut out[..len]);
         }
         len
@@ -97,6 +97,7 @@ impl Encoder {
         (number - self.floor) as usize
     }
 
+    #[inline]
     fn range(&self, range: Range<u64>) -> vec_deque::Iter<'_, Buffer> {
         self.segments.range(self.index(range.start)..self.index(range.end))
     }

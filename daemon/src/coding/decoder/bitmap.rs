@@ -51,6 +51,7 @@ impl Bitmap {
         (number / 64 - self.first_word) as usize
     }
 
+    #[inline]
     fn first(&self, range: Range<u64>, invert: u64) -> Option<u64> {
         let mut number = range.start;
         while number < range.end {

@@ -122,6 +122,7 @@ impl Decoder {
 
     /// Stores a segment, narrows the rows whose last unknown it was, and returns what its slot held.
     /// Rows keep their coefficient for it until their payload is next worked on.
+    #[inline(always)]
     fn deliver(&mut self, ready: Ready, segment: Buffer) -> Slot {
         let number = ready.number;
         let previous = self.window.replace(number, Slot::Decoded(segment));

@@ -62,6 +62,7 @@ impl Window {
     }
 
     /// Puts `slot` in place and returns what was there.
+    #[inline(always)] // A slot passed through memory is read only once the copy of its payload has finished.
     pub fn replace(&mut self, number: u64, slot: Slot) -> Slot {
         let index = self.index(number);
         if let Slot::Pivot(_) = self.slots[index] {
@@ -99,6 +100,7 @@ impl Window {
     }
 
     /// The row with the lowest pivot in `range`, and that pivot.
+    #[inline]
     pub fn first_row(&self, range: Range<u64>) -> Option<(u64, &Row)> {
         let pivot = self.pivots.first_present(range)?;
         match self.slot(pivot) {
@@ -107,6 +109,7 @@ impl Window {
         }
     }
 
+    #[inline]
     pub fn first_empty_run(&self, range: Range<u64>) -> Option<Range<u64>> {
         let start = self.seen.first_absent(range.clone())?;
         Some(start..self.seen.first_present(start..range.end).unwrap_or(range.end))

@@ -96,7 +96,7 @@ macro_rules! kernel {
             let mut offset = 0;
             $(while let Some(lines) = sum[offset..].first_chunk_mut::<$tile>() {
                 let mut tile = [load(&lines[0]); $tile];
-                for index in 1..$tile {
+                for index in 0..$tile {
                     tile[index] = load(&lines[index]);
                 }
                 add_tile(&mut tile, offset, terms, $prepare, add_product);
