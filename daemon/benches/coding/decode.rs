@@ -54,7 +54,11 @@ fn list_unseen(window: u64, loss: u64) -> f64 {
     for number in (1..window).filter(|_| random.below(100) >= loss) {
         decoder.insert(number..number + 1, 0, &[0]);
     }
-    nanoseconds(|_| black_box(&decoder).unseen().for_each(|run| drop(black_box(run))))
+    nanoseconds(|_| {
+        for run in black_box(&decoder).unseen() {
+            black_box(run);
+        }
+    })
 }
 
 /// What gets through, of a sender that repairs until every block is decoded.
