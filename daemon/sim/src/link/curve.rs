@@ -1,6 +1,7 @@
 //! Quantities that vary with time.
 
 use std::ops::Range;
+use std::str::FromStr;
 use std::sync::Arc;
 
 use ctcpd::protocol::Time;
@@ -28,6 +29,27 @@ pub struct Curve {
 impl From<f64> for Curve {
     fn from(value: f64) -> Curve {
         Curve::steps(value, &[])
+    }
+}
+
+/// Reads a [`Curve::cycle`] from lines of `milliseconds value`.
+impl FromStr for Curve {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Curve, String> {
+        let hold = |(index, line): (usize, &str)| {
+            let mut numbers = line.split_whitespace().map(|word| word.parse::<f64>().ok());
+            match [numbers.next(), numbers.next(), numbers.next()] {
+                [Some(Some(ms @ 1e-3..=1e7)), Some(Some(value @ 0.0..=1e6)), None] => Ok((ms, value)),
+                _ => Err(format!(
+                    "line {} must hold a time in milliseconds and a value, like `100 2.5`",
+                    index + 1
+                )),
+            }
+        };
+        let lines = text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty());
+        let holds: Vec<(f64, f64)> = lines.map(hold).collect::<Result<_, _>>()?;
+        if holds.is_empty() { Err("the table is empty".to_owned()) } else { Ok(Curve::cycle(holds)) }
     }
 }
 
@@ -93,7 +115,7 @@ impl Curve {
         const GRANT_SHARE: f64 = 0.4;
         const LEVEL_SPREAD: f64 = 0.5;
         const LEVEL_MEMORY_MS: f64 = 1500.0;
-        const OUTAGE_EVERY_MS: f64 = 8000.0;
+        const OUTAGE_EVERY_MS: f64 = 15_000.0;
         let keep = (-GRANT_MS / LEVEL_MEMORY_MS).exp();
         let mut level = 0.0;
         let shape = Curve::random(seed, |rng| {

@@ -86,3 +86,12 @@ fn low_priority_is_served_last_and_dropped_first() {
     }
     assert_eq!(drain(&mut link).iter().map(|arrival| arrival.0).collect::<Vec<_>>(), [0, 4, 5, 1]);
 }
+
+#[test]
+fn a_table_is_read_from_text_or_refused_by_line() {
+    let curve: Curve = "100 2.5\n\n50 0\n".parse().unwrap();
+    assert_eq!([0.05, 0.12, 0.16].map(|second| curve.at(at_secs(second))), [2.5, 0.0, 2.5]);
+    for bad in ["1 1\n0 1", "1 1\n1 -1", "1 1\n1 NaN", "1 1\n1", "1 1\n1 2 3"] {
+        assert!(bad.parse::<Curve>().unwrap_err().starts_with("line 2"), "{bad}");
+    }
+}

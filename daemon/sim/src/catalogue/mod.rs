@@ -1,0 +1,46 @@
+//! Named scenarios, each with the bars that the default settings must meet.
+
+mod benchmarks;
+mod changes;
+mod faults;
+mod properties;
+
+use crate::{Duplex, Scenario};
+
+/// A name, and how to build the scenario from a seed.
+pub type Case = (&'static str, fn(u64) -> Scenario);
+
+pub const GROUPS: &[(&str, &[Case])] = &[
+    ("single", benchmarks::SINGLE),
+    ("bonded", benchmarks::BONDED),
+    ("faults", faults::CASES),
+    ("changes", changes::CASES),
+    ("properties", properties::CASES),
+];
+
+/// The case of this name, the cases of the group of this name, or `all`.
+pub fn select(name: &str) -> Vec<Case> {
+    let cases = GROUPS.iter().flat_map(|(group, cases)| cases.iter().map(move |case| (*group, *case)));
+    cases.filter(|(group, case)| ["all", group, case.0].contains(&name)).map(|(_, case)| case).collect()
+}
+
+/// The time between the packets of a call.
+const VOICE_MS: f64 = 20.0;
+
+fn wifi() -> Duplex {
+    Duplex::new(50.0, 20.0).loss(0.02).queue_ms(60.0)
+}
+
+fn cellular() -> Duplex {
+    Duplex::new(30.0, 70.0).loss(0.001).queue_ms(500.0).up_mbit(10.0)
+}
+
+/// Slow enough to be cheap to simulate, fast enough to hold dozens of packets in flight.
+fn modest() -> Duplex {
+    Duplex::new(10.0, 40.0)
+}
+
+/// A second uplink to go with `modest`: slower, further, and with a deep queue.
+fn distant() -> Duplex {
+    Duplex::new(6.0, 90.0).queue_ms(400.0)
+}

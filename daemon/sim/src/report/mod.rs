@@ -1,0 +1,107 @@
+//! What a run measured.
+
+mod figure;
+mod span;
+mod trace;
+
+use std::fmt;
+use std::time::Duration;
+
+use ctcpd::protocol::Time;
+use ctcpd::protocol::status::PeerStatus;
+
+pub use self::figure::{Bar, Figure};
+pub use self::span::Span;
+use crate::link::{Counters, at_secs};
+use crate::{Scenario, Side};
+
+/// The state of the world at one time. Counts are totals since the start.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sample {
+    pub time: Time,
+    /// By link and sender.
+    pub links: Vec<[LinkSample; 2]>,
+    /// By tunnel and side.
+    pub tunnels: Vec<[PeerStatus; 2]>,
+    pub flows: Vec<FlowSample>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LinkSample {
+    pub counters: Counters,
+    /// Bytes in the queue.
+    pub queued: usize,
+    /// The bytes that it could have delivered.
+    pub capacity: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct FlowSample {
+    /// What the application has received.
+    pub bytes: u64,
+    /// A reliable sender's window, in segments, and its smoothed round trip.
+    pub cwnd: u64,
+    pub rtt: Duration,
+}
+
+/// One flow, after the warm-up.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct FlowReport {
+    /// The longest time in which the application received nothing.
+    pub silence: Duration,
+    /// The datagrams of a call or flood, and the one-way delays of those that arrived, ascending.
+    pub sent: u64,
+    pub delays: Vec<Duration>,
+    /// These two count from the flow's start.
+    pub fetches: Vec<Duration>,
+    pub underruns: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub scenario: Scenario,
+    pub samples: Vec<Sample>,
+    pub flows: Vec<FlowReport>,
+    /// The tunnel's goodput over its best uplink alone, if a bar asked for it.
+    pub best_alone_mbit: Option<f64>,
+}
+
+impl Report {
+    /// From the end of the warm-up to the end.
+    pub fn measured(&self) -> Span<'_> {
+        self.between(self.scenario.warmup, self.scenario.seconds)
+    }
+
+    /// Between the first samples at or after two times, in seconds.
+    pub fn between(&self, from: f64, to: f64) -> Span<'_> {
+        let sample = |second| {
+            let place = self.samples.partition_point(|sample| sample.time < at_secs(second));
+            &self.samples[place.min(self.samples.len() - 1)]
+        };
+        Span { scenario: &self.scenario, from: sample(from), to: sample(to) }
+    }
+
+    /// From each sample to the next.
+    pub fn intervals(&self) -> impl Iterator<Item = Span<'_>> {
+        self.samples.windows(2).map(|pair| Span { scenario: &self.scenario, from: &pair[0], to: &pair[1] })
+    }
+
+    /// What one end of the first tunnel said of its peer at the end.
+    pub fn status(&self, side: Side) -> &PeerStatus {
+        &self.measured().to.tunnels[0][side as usize]
+    }
+
+    /// Each bar that was missed, in words.
+    pub fn misses(&self) -> Vec<String> {
+        self.scenario.bars.iter().filter_map(|bar| bar.miss(self.figure(bar.figure()))).collect()
+    }
+}
+
+/// Every figure that applies, on one line.
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown =
+            |figure: &Figure| Some(format!("{}={}", figure.name(), figure.format(self.figure(*figure)?)));
+        f.write_str(&Figure::ALL.iter().filter_map(shown).collect::<Vec<_>>().join(" "))
+    }
+}

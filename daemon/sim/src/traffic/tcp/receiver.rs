@@ -1,0 +1,113 @@
+//! The receiving half of a connection: reassembly, and when to acknowledge what.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
+
+use ctcpd::protocol::Time;
+
+use super::header::MAX_SACKS;
+use crate::link::NEVER;
+
+/// Linux acknowledges this many packets one by one at the start, and again after a duplicate.
+const QUICK_ACKS: u32 = 16;
+const ACK_DELAY: Duration = Duration::from_millis(40);
+
+/// An acknowledgement, in offsets of the stream.
+#[derive(Clone, Default)]
+pub struct Ack {
+    pub next: u64,
+    pub echo: u32,
+    /// Empty ranges are unused. A first one that lies below `next` reports a duplicate.
+    pub sacks: [Range<u64>; MAX_SACKS],
+}
+
+pub struct Receiver {
+    mss: u64,
+    next: u64,
+    acked: u64,
+    /// Data beyond the first hole, in order.
+    islands: VecDeque<Range<u64>>,
+    /// An offset in each of the islands that grew last, newest first.
+    recent: [u64; MAX_SACKS],
+    duplicate: Option<Range<u64>>,
+    echo: u32,
+    quick: u32,
+    ack_at: Time,
+}
+
+impl Receiver {
+    pub fn new(mss: u64) -> Receiver {
+        Receiver {
+            mss,
+            next: 0,
+            acked: 0,
+            islands: VecDeque::new(),
+            recent: [0; MAX_SACKS],
+            duplicate: None,
+            echo: 0,
+            quick: QUICK_ACKS,
+            ack_at: NEVER,
+        }
+    }
+
+    /// The bytes that have arrived in order.
+    pub fn received(&self) -> u64 {
+        self.next
+    }
+
+    pub fn deadline(&self) -> Time {
+        self.ack_at
+    }
+
+    pub fn handle_data(&mut self, now: Time, data: Range<u64>, stamp: u32) {
+        if data.start <= self.acked {
+            self.echo = self.echo.max(stamp);
+        }
+        let expected = data.start == self.next && self.islands.is_empty();
+        if data.end <= self.next {
+            self.duplicate = Some(data);
+            self.quick = QUICK_ACKS;
+        } else if data.start <= self.next {
+            self.next = data.end;
+            while let Some(island) = self.islands.front().filter(|island| island.start <= self.next) {
+                self.next = self.next.max(island.end);
+                self.islands.pop_front();
+            }
+        } else {
+            self.add_island(data);
+        }
+        let at_once = !expected || self.quick > 0 || self.next - self.acked > self.mss;
+        self.ack_at = self.ack_at.min(if at_once { now } else { now + ACK_DELAY });
+    }
+
+    pub fn poll_ack(&mut self, now: Time) -> Option<Ack> {
+        if self.ack_at > now {
+            return None;
+        }
+        self.ack_at = NEVER;
+        self.acked = self.next;
+        self.quick = self.quick.saturating_sub(1);
+        let duplicate = self.duplicate.take();
+        let mut blocks = duplicate.into_iter().chain(self.recent.iter().filter_map(|at| self.island_at(*at)));
+        let sacks = std::array::from_fn(|_| blocks.next().unwrap_or_default());
+        Some(Ack { next: self.next, echo: self.echo, sacks })
+    }
+
+    fn add_island(&mut self, mut data: Range<u64>) {
+        let place = self.islands.partition_point(|island| island.end < data.start);
+        while let Some(island) = self.islands.get(place).filter(|island| island.start <= data.end) {
+            data = data.start.min(island.start)..data.end.max(island.end);
+            self.islands.remove(place);
+        }
+        let mut newest =
+            std::iter::once(data.start).chain(self.recent.into_iter().filter(|at| !data.contains(at)));
+        self.recent = std::array::from_fn(|_| newest.next().unwrap_or(0));
+        self.islands.insert(place, data);
+    }
+
+    fn island_at(&self, offset: u64) -> Option<Range<u64>> {
+        let place = self.islands.partition_point(|island| island.end <= offset);
+        self.islands.get(place).filter(|island| island.contains(&offset)).cloned()
+    }
+}

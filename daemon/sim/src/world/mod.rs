@@ -1,0 +1,218 @@
+//! The event loop that joins flows, tunnels and links.
+
+mod buffer;
+mod host;
+mod pair;
+mod wire;
+
+use std::time::Duration;
+
+use ctcpd::protocol::status::PeerState;
+use ctcpd::protocol::{MAX_BATCH, Packet, Priority, Time};
+
+use self::pair::Pair;
+use self::wire::Wire;
+use crate::link::{Model, NEVER, at_secs};
+use crate::report::{Report, Sample};
+use crate::traffic::Source;
+use crate::traffic::channel::{Outbox, flow_of};
+use crate::{Action, Carrier, Rng, Scenario, Side};
+
+/// Tunnels get this long to come up, and then idle for `SETTLING` before the scenario's clock starts.
+const MAX_SETUP: Duration = Duration::from_secs(60);
+const SETTLING: Duration = Duration::from_secs(2);
+const SETUP_STEP: Duration = Duration::from_millis(10);
+
+pub struct World<'a> {
+    scenario: &'a Scenario,
+    now: Time,
+    rng: Rng,
+    /// By link and sender.
+    wires: Vec<[Wire; 2]>,
+    pairs: Vec<Pair>,
+    sources: Vec<Source>,
+    outbox: Outbox,
+    batch: Vec<u8>,
+}
+
+impl<'a> World<'a> {
+    pub fn new(scenario: &'a Scenario, seed: u64) -> World<'a> {
+        let mut rng = Rng::new(seed);
+        let tunnels = scenario.tunnels.iter().enumerate();
+        let pairs = tunnels.map(|(number, tunnel)| Pair::new(number, tunnel, rng.bits())).collect();
+        let (wires, sources, outbox, batch) = (Vec::new(), Vec::new(), Outbox::default(), vec![0; MAX_BATCH]);
+        World { scenario, now: Time::ZERO, rng, wires, pairs, sources, outbox, batch }
+    }
+
+    pub fn run(mut self, observer: &mut dyn FnMut(&Sample, &Sample)) -> Report {
+        self.bring_up();
+        let scenario = self.scenario;
+        self.sources = scenario
+            .flows
+            .iter()
+            .enumerate()
+            .map(|(number, flow)| Source::new(number, flow, scenario))
+            .collect();
+        let mut samples = vec![self.sample()];
+        for (time, action) in agenda(scenario) {
+            self.run_until(time);
+            match action {
+                Some(action) => self.apply(action),
+                None => {
+                    samples.push(self.sample());
+                    observer(&samples[samples.len() - 2], &samples[samples.len() - 1]);
+                }
+            }
+        }
+        // Calls wait for their last packets, and a fetch for its end.
+        while let Some(deadline) =
+            self.sources.iter().map(Source::deadline).min().filter(|time| *time < NEVER)
+        {
+            self.run_until(deadline);
+        }
+        let flows = self.sources.into_iter().map(Source::report).collect();
+        Report { scenario: scenario.clone(), samples, flows, best_alone_mbit: None }
+    }
+
+    /// Connects the tunnels over links that stand still, and then sets the clock to zero.
+    fn bring_up(&mut self) {
+        self.lay_wires(|model| Model {
+            mbit: model.mbit.typical().into(),
+            delay_ms: model.delay_ms.at(Time::ZERO).into(),
+            loss: model.loss.at(Time::ZERO).into(),
+            outages: Vec::new(),
+            ..model.clone()
+        });
+        self.wait_for(|world| {
+            let mut hosts = world.pairs.iter().flat_map(|pair| &pair.hosts);
+            hosts.all(|host| host.status(world.now).state == PeerState::Connected)
+        });
+        self.run_until(self.now + SETTLING);
+        self.wait_for(|world| world.wires.iter().flatten().all(|wire| wire.due() == NEVER));
+        self.pairs.iter_mut().flat_map(|pair| &mut pair.hosts).for_each(|host| host.rewind(self.now));
+        self.now = Time::ZERO;
+        self.lay_wires(Model::clone);
+    }
+
+    fn lay_wires(&mut self, adapt: impl Fn(&Model) -> Model) {
+        let links = self.scenario.links.iter();
+        self.wires = links
+            .map(|link| Side::BOTH.map(|from| Wire::new(adapt(link.model(from)), self.rng.bits())))
+            .collect();
+    }
+
+    fn wait_for(&mut self, done: impl Fn(&World<'_>) -> bool) {
+        let limit = self.now + MAX_SETUP;
+        while self.now < limit && !done(self) {
+            self.run_until(self.now + SETUP_STEP);
+        }
+    }
+
+    fn run_until(&mut self, end: Time) {
+        loop {
+            let next = self.next_event();
+            self.now = next.clamp(self.now, end);
+            if next > end {
+                return;
+            }
+            self.deliver();
+            self.run_flows();
+            self.run_hosts();
+        }
+    }
+
+    fn next_event(&self) -> Time {
+        let mut next = NEVER;
+        for [up, down] in &self.wires {
+            next = next.min(up.due()).min(down.due());
+        }
+        for Pair { hosts: [client, server], .. } in &self.pairs {
+            next = next.min(client.due()).min(server.due());
+        }
+        self.sources.iter().map(Source::deadline).fold(next, Time::min)
+    }
+
+    fn deliver(&mut self) {
+        let now = self.now;
+        for wires in &mut self.wires {
+            for (wire, to) in wires.iter_mut().zip([Side::Server, Side::Client]) {
+                while let Some(mut cargo) = wire.receive(now) {
+                    let mut deliver = |packet: Packet<'_>| {
+                        self.sources[flow_of(packet, to)].handle_packet(now, to, packet, &mut self.outbox);
+                    };
+                    match cargo.label {
+                        Some(label) => {
+                            self.pairs[label.tunnel].receive(now, to, label, &mut cargo.bytes, &mut deliver)
+                        }
+                        None => deliver(Packet::plain(&cargo.bytes)),
+                    }
+                }
+            }
+        }
+    }
+
+    fn run_flows(&mut self) {
+        let now = self.now;
+        for source in self.sources.iter_mut().filter(|source| source.deadline() <= now) {
+            source.poll(now, &mut self.outbox);
+        }
+        self.outbox.drain(|flow, from, packet| match self.scenario.flows[flow].carrier {
+            Carrier::Link(link) => {
+                self.wires[link][from as usize].send(now, None, Priority::Normal, packet.bytes)
+            }
+            Carrier::Tunnel(tunnel) => {
+                self.pairs[tunnel].hosts[from as usize]
+                    .feed(now, |endpoint, clock| endpoint.handle_packet(clock, packet));
+            }
+        });
+    }
+
+    fn run_hosts(&mut self) {
+        for pair in &mut self.pairs {
+            for side in Side::BOTH {
+                if pair.hosts[side as usize].due() <= self.now {
+                    pair.drain(self.now, side, &mut self.batch, &mut self.wires);
+                }
+            }
+        }
+    }
+
+    fn apply(&mut self, action: &Action) {
+        match action {
+            Action::Relink(link, duplex) => {
+                for from in Side::BOTH {
+                    self.wires[*link][from as usize].set_model(self.now, duplex.model(from).clone());
+                }
+            }
+            _ => self.pairs[0].apply(self.now, action),
+        }
+    }
+
+    fn sample(&mut self) -> Sample {
+        let now = self.now;
+        Sample {
+            time: now,
+            links: self.wires.iter_mut().map(|wires| wires.each_mut().map(|wire| wire.sample(now))).collect(),
+            tunnels: self
+                .pairs
+                .iter()
+                .map(|pair| pair.hosts.each_ref().map(|host| host.status(now)))
+                .collect(),
+            flows: self.sources.iter().map(Source::sample).collect(),
+        }
+    }
+}
+
+/// The script's actions and, as `None`, the times to take samples, in order.
+fn agenda(scenario: &Scenario) -> Vec<(Time, Option<&Action>)> {
+    let regular = (1..).map(|count| f64::from(count) * scenario.sample_ms / 1e3);
+    let seconds =
+        regular.take_while(|second| *second < scenario.seconds).chain([scenario.warmup, scenario.seconds]);
+    let mut times: Vec<Time> = seconds.map(at_secs).filter(|time| *time > Time::ZERO).collect();
+    times.sort();
+    times.dedup();
+    let actions = scenario.script.iter().map(|(second, action)| (at_secs(*second), Some(action)));
+    let mut agenda: Vec<_> = times.into_iter().map(|time| (time, None)).chain(actions).collect();
+    agenda.sort_by_key(|entry| entry.0);
+    agenda
+}

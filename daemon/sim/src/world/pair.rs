@@ -1,0 +1,154 @@
+//! A running tunnel: its two hosts, and the sockets and NATs between them and the links.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use ctcpd::protocol::{Dial, Event, Packet, Route, SocketId, Time};
+
+use super::host::Host;
+use super::wire::{Label, Wire};
+use crate::{Action, Rng, Side, Tunnel};
+
+const SERVER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 4885);
+const FIRST_PORT: u16 = 40_000;
+
+/// The client's socket on one uplink.
+struct Socket {
+    id: SocketId,
+    /// What the uplink's NAT maps it to.
+    port: u16,
+    plugged: bool,
+}
+
+pub struct Pair {
+    number: usize,
+    tunnel: Tunnel,
+    pub hosts: [Host; 2],
+    sockets: Vec<Socket>,
+    opened: u32,
+    rng: Rng,
+}
+
+impl Pair {
+    pub fn new(number: usize, tunnel: &Tunnel, seed: u64) -> Pair {
+        let mut rng = Rng::new(seed);
+        let hosts = Side::BOTH.map(|side| Host::new(Time::ZERO, side, tunnel, rng.bits()));
+        let opened = tunnel.uplinks.len() as u32;
+        let sockets =
+            (0..opened).map(|id| Socket { id: SocketId(id), port: FIRST_PORT, plugged: true }).collect();
+        let mut pair = Pair { number, tunnel: tunnel.clone(), hosts, sockets, opened, rng };
+        pair.dial(Time::ZERO);
+        pair
+    }
+
+    pub fn receive(
+        &mut self,
+        now: Time,
+        to: Side,
+        label: Label,
+        datagram: &mut [u8],
+        deliver: &mut dyn FnMut(Packet<'_>),
+    ) {
+        let socket = &self.sockets[label.uplink];
+        let route = match to {
+            Side::Client if !socket.plugged || socket.port != label.port => return,
+            Side::Client => socket.route(),
+            Side::Server => {
+                let remote = (Ipv4Addr::new(198, 51, 100, label.uplink as u8), label.port).into();
+                Route { socket: SocketId(0), local: Some(SERVER.ip()), remote }
+            }
+        };
+        self.hosts[to as usize]
+            .feed(now, |endpoint, clock| endpoint.handle_datagram(clock, route, datagram, deliver));
+    }
+
+    /// Lets one host act, and puts what it sends on the links.
+    pub fn drain(&mut self, now: Time, from: Side, buffer: &mut [u8], wires: &mut [[Wire; 2]]) {
+        self.hosts[from as usize].drain(now, buffer, |transmit, bytes| {
+            let Some((uplink, port)) = exit(&self.sockets, from, transmit.route) else { return };
+            let wire = &mut wires[self.tunnel.uplinks[uplink].link][from as usize];
+            for datagram in bytes.chunks(transmit.stride) {
+                wire.send(
+                    now,
+                    Some(Label { tunnel: self.number, uplink, port }),
+                    transmit.priority,
+                    datagram,
+                );
+            }
+        });
+        while let Some(event) = self.hosts[from as usize].poll_event() {
+            if let Event::Silent { interface, .. } = event
+                && let Some(uplink) =
+                    (0..self.sockets.len()).find(|uplink| interface_name(*uplink) == interface)
+            {
+                self.reopen(uplink);
+                self.dial(now);
+            }
+        }
+    }
+
+    pub fn apply(&mut self, now: Time, action: &Action) {
+        match *action {
+            Action::Tune(side, setting) => self.hosts[side as usize].tune(now, setting),
+            Action::SetMode(uplink, mode) => {
+                self.tunnel.uplinks[uplink].mode = mode;
+                self.dial(now);
+            }
+            Action::Unplug(uplink) | Action::Plug(uplink) => {
+                self.reopen(uplink);
+                self.sockets[uplink].plugged = matches!(action, Action::Plug(_));
+                self.dial(now);
+            }
+            Action::Rebind(uplink) => self.sockets[uplink].port += 1,
+            Action::Restart(side) => {
+                self.hosts[side as usize] = Host::new(now, side, &self.tunnel, self.rng.bits());
+                if side == Side::Client {
+                    (0..self.sockets.len()).for_each(|uplink| self.reopen(uplink));
+                    self.dial(now);
+                }
+            }
+            Action::Suspend(side, seconds) => {
+                self.hosts[side as usize].suspend_until(now + Duration::from_secs_f64(seconds))
+            }
+            Action::Relink(..) => unreachable!("links belong to the world"),
+        }
+    }
+
+    fn reopen(&mut self, uplink: usize) {
+        let socket = &mut self.sockets[uplink];
+        (socket.id, socket.port) = (SocketId(self.opened), socket.port + 1);
+        self.opened += 1;
+    }
+
+    fn dial(&mut self, now: Time) {
+        let dial = |(uplink, socket): (usize, &Socket)| Dial {
+            interface: interface_name(uplink),
+            mode: self.tunnel.uplinks[uplink].mode,
+            routes: socket.plugged.then(|| socket.route()).into_iter().collect(),
+        };
+        let dials: Vec<Dial> = self.sockets.iter().enumerate().map(dial).collect();
+        self.hosts[Side::Client as usize].set_dials(now, &dials);
+    }
+}
+
+impl Socket {
+    fn route(&self) -> Route {
+        Route { socket: self.id, local: None, remote: SERVER }
+    }
+}
+
+fn interface_name(uplink: usize) -> String {
+    format!("up{uplink}")
+}
+
+/// The uplink that a route leads over, and the client's port on it. `None` for a closed socket.
+fn exit(sockets: &[Socket], from: Side, route: Route) -> Option<(usize, u16)> {
+    match (from, route.remote) {
+        (Side::Client, _) => {
+            let uplink = sockets.iter().position(|socket| socket.plugged && socket.id == route.socket)?;
+            Some((uplink, sockets[uplink].port))
+        }
+        (Side::Server, SocketAddr::V4(remote)) => Some((remote.ip().octets()[3].into(), remote.port())),
+        (Side::Server, remote) => panic!("the server sends to {remote}, where no client ever was"),
+    }
+}

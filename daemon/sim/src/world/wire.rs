@@ -1,0 +1,76 @@
+//! One direction of a running link, and what it carries.
+
+use ctcpd::protocol::{Priority, Time};
+
+use super::buffer::Buffer;
+use crate::link::{Link, Model, NEVER};
+use crate::report::LinkSample;
+use crate::traffic::channel::{IP_HEADER, UDP_HEADER};
+
+/// A datagram's place in a tunnel.
+#[derive(Clone, Copy)]
+pub struct Label {
+    pub tunnel: usize,
+    pub uplink: usize,
+    /// The client's port, as the server sees it.
+    pub port: u16,
+}
+
+#[derive(Clone)]
+pub struct Cargo {
+    /// With a label the bytes are a tunnel's datagram, and without one a bare IP packet.
+    pub label: Option<Label>,
+    pub bytes: Buffer,
+}
+
+pub struct Wire {
+    link: Link<Cargo>,
+    due: Time,
+    /// The bytes that it could have delivered, and until when they are counted.
+    capacity: (f64, Time),
+}
+
+impl Wire {
+    pub fn new(model: Model, seed: u64) -> Wire {
+        Wire { link: Link::new(model, seed), due: NEVER, capacity: (0.0, Time::ZERO) }
+    }
+
+    pub fn due(&self) -> Time {
+        self.due
+    }
+
+    pub fn send(&mut self, now: Time, label: Option<Label>, priority: Priority, bytes: &[u8]) {
+        let size = bytes.len() + if label.is_some() { IP_HEADER + UDP_HEADER } else { 0 };
+        self.link.send(now, size, priority, Cargo { label, bytes: Buffer::new(bytes) });
+        self.update_due();
+    }
+
+    pub fn receive(&mut self, now: Time) -> Option<Cargo> {
+        let cargo = (self.due <= now).then(|| self.link.receive(now))?;
+        self.update_due();
+        cargo
+    }
+
+    pub fn set_model(&mut self, now: Time, model: Model) {
+        self.count_capacity(now);
+        self.link.set_model(now, model);
+        self.update_due();
+    }
+
+    pub fn sample(&mut self, now: Time) -> LinkSample {
+        self.count_capacity(now);
+        LinkSample {
+            queued: self.link.queued(now),
+            counters: self.link.counters(),
+            capacity: self.capacity.0,
+        }
+    }
+
+    fn update_due(&mut self) {
+        self.due = self.link.next_due().unwrap_or(NEVER);
+    }
+
+    fn count_capacity(&mut self, now: Time) {
+        self.capacity = (self.capacity.0 + self.link.model().capacity(self.capacity.1..now), now);
+    }
+}
