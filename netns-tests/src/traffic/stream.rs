@@ -36,19 +36,25 @@ impl Route {
     /// A stream that offers `mbit` Mbit/s. After a stall it does not hurry to catch up.
     #[track_caller]
     pub fn stream(&self, direction: Direction, mbit: f64) -> Stream {
-        Stream::start(self, direction, Some(Rate::from_mbit(mbit)))
+        Stream::start(self, direction, Some(Rate::from_mbit(mbit)), u64::MAX)
     }
 
     /// A stream that goes as fast as it can.
     #[track_caller]
     pub fn bulk(&self, direction: Direction) -> Stream {
-        Stream::start(self, direction, None)
+        Stream::start(self, direction, None, u64::MAX)
+    }
+
+    /// A download of `bytes` that goes as fast as it can.
+    #[track_caller]
+    pub fn start_download(&self, bytes: u64) -> Stream {
+        Stream::start(self, Direction::Down, None, bytes)
     }
 }
 
 impl Stream {
     #[track_caller]
-    fn start(route: &Route, direction: Direction, pace: Option<Rate>) -> Stream {
+    fn start(route: &Route, direction: Direction, pace: Option<Rate>, limit: u64) -> Stream {
         let (listener, sender, receiver) = route.open(direction);
         let shared = Arc::new(Shared {
             sender,
@@ -59,7 +65,9 @@ impl Stream {
             outcome: OnceLock::new(),
         });
         let (sending, receiving) = (shared.clone(), shared.clone());
-        thread::spawn(move || sending.send(pace).map_err(|error| sending.outcome.set(Err(error))).is_ok());
+        thread::spawn(move || {
+            sending.send(pace, limit).map_err(|error| sending.outcome.set(Err(error))).is_ok()
+        });
         thread::spawn(move || receiving.outcome.set(receiving.receive()).is_ok());
         Stream { shared, _listener: listener }
     }
@@ -110,11 +118,12 @@ impl Drop for Stream {
 }
 
 impl Shared {
-    fn send(&self, pace: Option<Rate>) -> Result<(), String> {
+    fn send(&self, pace: Option<Rate>, limit: u64) -> Result<(), String> {
         let length = pace.map_or(CHUNK, |rate| (rate.bytes_in(TICK) as usize).clamp(1, CHUNK));
         let mut due = Instant::now();
-        while !self.stopping.load(Relaxed) {
-            match (&self.sender).write(noise(self.sent.load(Relaxed), length)) {
+        while !self.stopping.load(Relaxed) && self.sent.load(Relaxed) < limit {
+            let sent = self.sent.load(Relaxed);
+            match (&self.sender).write(noise(sent, (limit - sent).min(length as u64) as usize)) {
                 Ok(written) => _ = self.sent.fetch_add(written as u64, Relaxed),
                 Err(error) if is_transient(error.kind()) => {}
                 Err(error) => return Err(format!("sending: {error}")),

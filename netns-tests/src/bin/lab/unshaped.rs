@@ -1,0 +1,154 @@
+//! What the tunnel itself costs, where no link holds it back.
+
+use std::time::Duration;
+use std::{io, thread};
+
+use netns_tests::{Direction, INSIDE_V4, Network, SERVER_V4, Shape, Tunnel};
+
+use crate::{median, say};
+
+const WARM_UP: Duration = Duration::from_secs(1);
+const DROP_PERCENT: u32 = 5;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// What to measure [default: all]
+    parts: Vec<Part>,
+    /// How long each transfer is measured. An idle tunnel is watched for ten times as long
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u64).range(1..=600))]
+    seconds: u64,
+    /// Runs to take the median goodput of
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=99))]
+    runs: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Part {
+    Goodput,
+    Ping,
+    Idle,
+    Memory,
+}
+
+pub fn run(options: &Options) -> io::Result<()> {
+    let span = Duration::from_secs(options.seconds);
+    let all = <Part as clap::ValueEnum>::value_variants();
+    say("| Measure | Result |\n|---|--:|")?;
+    for part in if options.parts.is_empty() { all } else { &options.parts } {
+        match part {
+            Part::Goodput => goodput(span, options.runs)?,
+            Part::Ping => ping()?,
+            Part::Idle => idle(span * 10)?,
+            Part::Memory => memory(span)?,
+        }
+    }
+    Ok(())
+}
+
+fn row(measure: &str, result: String) -> io::Result<()> {
+    say(format!("| {measure} | {result} |"))
+}
+
+fn goodput(span: Duration, runs: u32) -> io::Result<()> {
+    let mut figures: [Vec<f64>; 3] = Default::default();
+    for _ in 0..runs {
+        for (figure, dropped) in figures.iter_mut().zip([None, Some(0), Some(DROP_PERCENT)]) {
+            figure.push(download(dropped, span));
+        }
+    }
+    let [whole, split, lossy] = figures.map(median);
+    row("Goodput, with GSO batches crossing whole", format!("{whole:.0} Mbit/s"))?;
+    row("Goodput, with datagrams crossing one by one", format!("{split:.0} Mbit/s"))?;
+    let share = 100.0 * lossy / split;
+    row(
+        &format!("The same, with {DROP_PERCENT}% of them dropped each way"),
+        format!("{lossy:.0} Mbit/s ({share:.0}%)"),
+    )
+}
+
+fn download(drop_percent: Option<u32>, span: Duration) -> f64 {
+    let net = Network::new(1);
+    if let Some(percent) = drop_percent {
+        drop_single_datagrams(&net, percent);
+    }
+    let tunnel = Tunnel::up(&net);
+    let stream = tunnel.route().bulk(Direction::Down);
+    thread::sleep(WARM_UP);
+    let goodput = stream.goodput(span);
+    drop(stream);
+    if let Some(percent) = drop_percent {
+        check_drops(&net, percent);
+    }
+    goodput
+}
+
+/// A veth carries a GSO batch as one packet, which a filter would drop whole. So, as with real network
+/// cards, each end splits its batches on the way out and gathers what survives on the way in.
+fn drop_single_datagrams(net: &Network, percent: u32) {
+    for (host, device) in [(&net.client, "up0"), (&net.server, "eth0")] {
+        host.sh(&format!("ethtool -K {device} tx-udp-segmentation off gro on"));
+    }
+    // A veth gathers packets only from a peer that has no TSO.
+    net.router.sh("ethtool -K down0 tso off; ethtool -K wan tso off");
+    net.router.nft(&format!(
+        "table inet loss {{
+             counter seen {{}}
+             counter batches {{}}
+             counter dropped {{}}
+             chain through {{
+                 type filter hook forward priority 0
+                 counter name seen
+                 meta length > 1500 counter name batches
+                 numgen random mod 100 < {percent} counter name dropped drop
+             }}
+         }}"
+    ));
+}
+
+fn check_drops(net: &Network, percent: u32) {
+    let [seen, batches, dropped] = ["seen", "batches", "dropped"].map(|name| {
+        let listing = net.router.run("nft", &["--json", "list", "counter", "inet", "loss", name]).json();
+        listing["nftables"][1]["counter"]["packets"].as_f64().expect("nft lists the counter")
+    });
+    assert!(batches == 0.0, "{batches} batches reached the filter whole");
+    let share = 100.0 * dropped / seen;
+    assert!((share - f64::from(percent)).abs() < 1.0, "the filter dropped {share:.1}% of {seen} datagrams");
+}
+
+fn ping() -> io::Result<()> {
+    let net = Network::new(1);
+    let _tunnel = Tunnel::up(&net);
+    let [outside, inside] = [SERVER_V4, INSIDE_V4].map(|address| {
+        let output = net.client.sh(&format!("LC_ALL=C ping -n -c 100 -i 0.05 {address}"));
+        median(
+            output.split_whitespace().filter_map(|word| word.strip_prefix("time=")?.parse().ok()).collect(),
+        )
+    });
+    row("Added to the median round trip of an idle ping", format!("{:.3} ms", inside - outside))
+}
+
+fn idle(span: Duration) -> io::Result<()> {
+    let net = Network::new(1);
+    let tunnel = Tunnel::up(&net);
+    // The first seconds are busy with probes of the path, and the kernel's greetings on a new device.
+    thread::sleep(Duration::from_secs(10));
+    let wakeups = || [&tunnel.client, &tunnel.server].map(|daemon| daemon.wakeups());
+    let before = wakeups();
+    thread::sleep(span);
+    let after = wakeups();
+    let measure = format!("Wake-ups in {} idle seconds: client, server", span.as_secs());
+    row(&measure, format!("{}, {}", after[0] - before[0], after[1] - before[1]))
+}
+
+fn memory(span: Duration) -> io::Result<()> {
+    let net = Network::emulated(&[Shape::new(100.0, 40.0).loss(0.01)]);
+    let tunnel = Tunnel::up(&net);
+    let [down, up] = [Direction::Down, Direction::Up].map(|direction| {
+        let stream = tunnel.route().bulk(direction);
+        thread::sleep(WARM_UP);
+        stream.goodput(span)
+    });
+    let peak = tunnel.client.peak_resident_bytes() as f64 / 1e6;
+    let measure = "A client's peak resident memory on a link of 100 Mbit/s, 40 ms and 1% loss";
+    row(measure, format!("{peak:.1} MB, at {down:.0} Mbit/s down and then {up:.0} up"))
+}
