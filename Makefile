@@ -1,0 +1,54 @@
+# make                 build ctcpd and ctcpctl in target/release
+# make demo            race a download through ctcp0 against the same download without it
+# make test            run every test
+# make lint            check formatting, clippy and the shell scripts
+# make bench           measure the link matrix and draw the charts in docs/   ARGS="laptop --via ctcp"
+# make bench-unshaped  measure top speed, added delay, wake-ups and memory    ARGS="goodput"
+# make soak            20 minutes of random faults and restarts               ARGS="--minutes 5"
+
+CARGO ?= cargo
+# The namespace tests mostly wait, so more of them run at once than there are processors.
+TEST_THREADS ?= 6
+
+NEED := sh netns-tests/need.sh
+LAB := $(CARGO) run --release --locked --quiet --bin lab --
+
+.PHONY: all demo test lint bench bench-unshaped soak lab lab-tools help
+
+all:
+	@$(NEED) $(CARGO) cc
+	$(CARGO) build --release --locked --workspace --bin ctcpd --bin ctcpctl
+
+demo: lab
+	@$(LAB) demo
+
+test: lab-tools
+	$(CARGO) build --locked --workspace --bin ctcpd --bin ctcpctl
+	RUST_TEST_THREADS=$(TEST_THREADS) $(CARGO) test --locked --workspace --no-fail-fast
+
+lint:
+	@$(NEED) $(CARGO) cc git shellcheck
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	git grep -lzE '^#!/(usr/)?bin/(env )?(ba)?sh' -- ':!*.rs' ':!*.md' | xargs -0 shellcheck
+
+# A run of some rows or contenders, or with other settings, leaves the charts in docs/ alone.
+bench: lab
+	@$(LAB) bench $(or $(ARGS),--charts docs)
+
+bench-unshaped: lab
+	@$(LAB) unshaped $(ARGS)
+
+soak: lab
+	@$(LAB) soak $(ARGS)
+
+lab: lab-tools
+	$(CARGO) build --release --locked --workspace --bin ctcpd --bin ctcpctl --bin lab
+
+lab-tools:
+	@$(NEED) $(CARGO) cc ip nft ping ethtool
+
+help:
+	@sed -n '/^$$/q; s/^# //p' Makefile
+
+-include packaging/install.mk

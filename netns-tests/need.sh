@@ -1,0 +1,37 @@
+#!/bin/sh
+# Usage: need.sh COMMAND...
+# Makes sure that the commands exist. As root on Debian or Ubuntu it installs those that are missing;
+# anywhere else it names them.
+set -eu
+PATH=$PATH:/usr/sbin:/sbin
+
+packages='' missing=''
+for command; do
+    command -v "$command" >/dev/null && continue
+    case $command in
+    *cargo)
+        echo "cargo is missing. Install Rust, for instance from https://rustup.rs" >&2
+        exit 1
+        ;;
+    cc) package=build-essential ;;
+    ip) package=iproute2 ;;
+    nft) package=nftables ;;
+    ping) package=iputils-ping ;;
+    setpriv) package=util-linux ;;
+    systemd-analyze) package=systemd ;;
+    *) package=$command ;;
+    esac
+    missing="$missing $command" packages="$packages $package"
+done
+[ -n "$missing" ] || exit 0
+
+if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+    echo "Installing$packages" >&2
+    apt-get update -qq
+    # shellcheck disable=SC2086 # Each package is a word.
+    DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $packages
+else
+    echo "These commands are missing:$missing" >&2
+    echo "On Debian or Ubuntu: sudo apt-get install$packages" >&2
+    exit 1
+fi
