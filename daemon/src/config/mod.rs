@@ -1,8 +1,20 @@
 //! The configuration file: what it says, once read and checked.
 
 mod address;
+mod document;
+mod encoding;
 mod error;
+mod field;
+mod interface;
 mod pattern;
+mod peers;
+mod schema;
+mod secrets;
+mod size;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod top_level;
 
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
@@ -13,8 +25,12 @@ use crate::protocol::crypto::{PresharedKey, PrivateKey, PublicKey};
 use crate::protocol::{Limits, Mode, PeerSettings, Tuning};
 
 pub use address::PeerAddress;
+pub use document::Document;
+pub use encoding::read_text;
 pub use error::ConfigError;
+pub use interface::{DEFAULT_NAME, check_interface_name};
 pub use pattern::Pattern;
+pub use secrets::redact;
 
 /// A configuration that has passed every check.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,8 +47,17 @@ pub struct Config {
 impl Config {
     /// Reads and checks the file, and the key file that it names.
     pub fn load(path: &Path) -> Result<Config, ConfigError> {
-        Err(ConfigError::new(path, None, "cannot be read yet"))
+        Document::read(path)?.parse(KeyPolicy::Required)
     }
+}
+
+/// What becomes of a private key that is out of this user's reach, or still the samples' placeholder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyPolicy {
+    /// An error.
+    Required,
+    /// A warning, so that the rest can be checked. The result is not fit to run.
+    Optional,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -44,7 +44,9 @@ impl FromStr for Pattern {
         let text = text.trim();
         let fixed = text.bytes().filter(|byte| *byte != b'*').count();
         if text.is_empty() || fixed > MAX_INTERFACE_NAME || text.len() > 2 * MAX_INTERFACE_NAME {
-            return Err(format!("an interface name has 1 to {MAX_INTERFACE_NAME} characters (see `ip link`)"));
+            return Err(format!(
+                "an interface name has 1 to {MAX_INTERFACE_NAME} characters (see `ip link`)"
+            ));
         }
         if text.contains(|c: char| c.is_whitespace() || c.is_control() || "/:[]".contains(c)) {
             return Err("write one interface name, or a pattern with * and ?, such as \"wwan*\"".into());

@@ -26,15 +26,25 @@ pub enum ClientError {
 
 /// Sends one request and waits for the answer, which is never [`Response::Error`].
 pub fn ask(socket: &Path, request: &Request) -> Result<Response, ClientError> {
-    let line = exchange(socket, request).map_err(|error| match error.kind() {
-        ErrorKind::NotFound | ErrorKind::ConnectionRefused => ClientError::NotRunning(socket.to_owned()),
-        _ => ClientError::Io(socket.to_owned(), error),
+    let line = exchange(socket, request).map_err(|error| match is_absence(&error) {
+        true => ClientError::NotRunning(socket.to_owned()),
+        false => ClientError::Io(socket.to_owned(), error),
     })?;
     match serde_json::from_slice(&line) {
         Ok(Response::Error { message }) => Err(ClientError::Refused(message)),
         Ok(response) => Ok(response),
         Err(_) => Err(ClientError::Unintelligible(socket.to_owned())),
     }
+}
+
+/// Whether a daemon may be behind `socket`, and it is not just a file that a killed one left.
+pub fn is_listening(socket: &Path) -> bool {
+    let refusal = mio::net::UnixStream::connect(socket).err();
+    !refusal.is_some_and(|error| is_absence(&error))
+}
+
+fn is_absence(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused)
 }
 
 fn exchange(path: &Path, request: &Request) -> io::Result<Vec<u8>> {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::Mode;
 
-pub use client::{ClientError, ask};
+pub use client::{ClientError, ask, is_listening};
 pub use report::{Host, InterfaceStatus, Lookup, Network, Status, UplinkState, UplinkStatus};
 
 /// Where sockets are put, and looked for, unless `control_socket` says otherwise.
@@ -25,9 +25,15 @@ pub const MAX_RESPONSE: usize = 64 << 20;
 #[serde(tag = "command", rename_all = "snake_case")]
 pub enum Request {
     /// Answered by [`Response::Status`], with every peer or the one named.
-    Status { peer: Option<String> },
+    Status {
+        peer: Option<String>,
+    },
     /// Tunes the peer named, or all of them and those added later.
-    Set { knob: String, value: String, peer: Option<String> },
+    Set {
+        knob: String,
+        value: String,
+        peer: Option<String>,
+    },
     /// Answered by [`Response::Uplinks`].
     Uplinks,
     /// Starts using the interfaces that match, beside those in use.
@@ -37,8 +43,13 @@ pub enum Request {
         mode: Mode,
     },
     /// Stops using the interfaces that match.
-    UplinkRemove { interface: String },
-    UplinkMode { interface: String, mode: Mode },
+    UplinkRemove {
+        interface: String,
+    },
+    UplinkMode {
+        interface: String,
+        mode: Mode,
+    },
     /// Reads the configuration file again. After an error the old one is still in force.
     Reload,
     /// Answered by [`Response::Host`].
@@ -55,10 +66,14 @@ pub enum Response {
         warnings: Vec<String>,
     },
     Status(Box<Status>),
-    Uplinks { uplinks: Vec<UplinkStatus> },
+    Uplinks {
+        uplinks: Vec<UplinkStatus>,
+    },
     Host(Host),
     /// Nothing was changed. The message names the cause and the remedy.
-    Error { message: String },
+    Error {
+        message: String,
+    },
 }
 
 impl Request {
@@ -67,9 +82,8 @@ impl Request {
         if line.len() > MAX_REQUEST {
             return Err(Response::error(format!("a request may have {MAX_REQUEST} bytes at most")));
         }
-        serde_json::from_slice(line).map_err(|error| {
-            Response::error(format!("the daemon does not understand this request: {error}"))
-        })
+        serde_json::from_slice(line)
+            .map_err(|error| Response::error(format!("the daemon does not understand this request: {error}")))
     }
 
     pub fn to_line(&self) -> Vec<u8> {
