@@ -14,6 +14,15 @@ pub enum PeerAddress {
     Name { host: String, port: u16 },
 }
 
+impl PeerAddress {
+    pub fn port(&self) -> u16 {
+        match self {
+            PeerAddress::Ip(address) => address.port(),
+            PeerAddress::Name { port, .. } => *port,
+        }
+    }
+}
+
 impl FromStr for PeerAddress {
     type Err = String;
 

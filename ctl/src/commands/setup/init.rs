@@ -1,0 +1,75 @@
+//! `init`.
+
+use std::path::Path;
+
+use ctcpd::config::{Document, KeyPolicy, PeerAddress};
+use serde_json::json;
+
+use super::{addresses, templates};
+use crate::cli::{Init, Target};
+use crate::commands::keys::new_key;
+use crate::discovery::CONFIG_DIRECTORY;
+use crate::failure::{Failure, Outcome};
+use crate::view::{Console, Line, units};
+use crate::{local_networks, private_file};
+
+const DEFAULT_PORT: u16 = 4885;
+
+pub fn init(options: &Init, target: &Target, console: &Console) -> Outcome {
+    let installed = Path::new(CONFIG_DIRECTORY).join(format!("{}.toml", options.name));
+    let path = options.file.as_ref().or(target.config.as_ref()).unwrap_or(&installed);
+    let local = local_networks::list(&options.name);
+    let mut warnings = Vec::new();
+
+    let mut endpoints = addresses::endpoints(&options.endpoint, options.port.unwrap_or(DEFAULT_PORT))?;
+    let port = options.port.or(endpoints.first().map(PeerAddress::port)).unwrap_or(DEFAULT_PORT);
+    if endpoints.is_empty() {
+        endpoints = addresses::guess_endpoints(&local, port, &mut warnings);
+    }
+    let addresses =
+        if options.address.is_empty() { addresses::for_server(&local)? } else { options.address.clone() };
+    let socket = target.socket.as_ref().map(std::path::absolute).transpose().map_err(Failure::new)?;
+    let key = new_key()?;
+    let server = templates::Server {
+        name: &options.name,
+        addresses: &addresses,
+        key: &key,
+        port,
+        endpoints: &endpoints,
+        socket: socket.as_deref().and_then(Path::to_str),
+        masquerade: !options.no_masquerade,
+    };
+    let document = Document::new(path, server.file());
+    // What `peer add` could not work with is refused now.
+    addresses::for_client(
+        &document.parse(KeyPolicy::Required).map_err(|error| Failure::new(error.message))?,
+    )?;
+    private_file::create(path, &document.to_bytes()?)?;
+
+    console.warn(&warnings);
+    let summary = json!({
+        "ok": true, "config": path.to_string_lossy(), "public_key": key.public().to_base64(),
+        "addresses": addresses, "listen_port": port, "warnings": warnings,
+    });
+    console.show(&summary, || next_steps(&server, path, *path == installed))
+}
+
+fn next_steps(server: &templates::Server<'_>, path: &Path, installed: bool) -> Vec<Line> {
+    let path = path.display();
+    let (start, add) = match installed {
+        true => (format!("systemctl enable --now ctcpd@{}", server.name), String::new()),
+        false => (format!("ctcpd --config {path}"), format!(" --config {path}")),
+    };
+    let dialled = match server.endpoints {
+        [] => String::new(),
+        endpoints => format!(", reached at {}", units::list(endpoints)),
+    };
+    [
+        format!("Wrote {path}{dialled}."),
+        format!("Let UDP port {} through the firewall, then:", server.port),
+        format!("  {start}"),
+        format!("  ctcpctl peer add laptop{add}"),
+    ]
+    .map(Line::from)
+    .into()
+}

@@ -1,0 +1,224 @@
+//! `peer add`, `peer remove` and `peer list`. The file is the record; the daemon follows it by a reload.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use ctcpd::config::{Config, DEFAULT_NAME, Document, Interface, KeyPolicy, PeerAddress};
+use ctcpd::control::{Request, Status};
+use ctcpd::protocol::crypto::PresharedKey;
+use ctcpd::protocol::status::PeerState;
+use ipnet::IpNet;
+use serde::Serialize;
+use serde_json::json;
+
+use super::{addresses, templates};
+use crate::cli::{PeerAdd, Target};
+use crate::commands::keys::{new_key, random};
+use crate::daemon::Daemon;
+use crate::discovery::CONFIG_DIRECTORY;
+use crate::failure::{Failure, Outcome};
+use crate::local_networks;
+use crate::private_file::{self, Lock};
+use crate::view::{Column, Console, Line, Style, paths, table, units};
+
+pub fn add(options: &PeerAdd, target: &Target, console: &Console) -> Outcome {
+    let name = &options.name;
+    let mut edit = Edit::begin(target)?;
+    if edit.config.peers.iter().any(|peer| peer.name == *name) {
+        return Err(Failure::new(format!(
+            "there is a peer {name} already: choose another name, or remove it"
+        )));
+    }
+    let mut warnings = Vec::new();
+    let client = new_client(options, &edit.config, &mut warnings)?;
+    let output = options.output.clone().unwrap_or_else(|| format!("{name}.toml").into());
+    let text = client.file();
+    edit.document.append(&client.section());
+    for document in [&edit.document, &Document::new(&output, text.clone())] {
+        let refuse = |cause| Failure::new(format!("cannot add {name}: {cause}"));
+        document.parse(KeyPolicy::Required).map_err(|error| refuse(error.message))?;
+    }
+
+    // The client's file comes first: it holds the only copy of its key.
+    if output == Path::new("-") {
+        let written = if console.json {
+            console.show(&json!({ "config": text }), Vec::new)
+        } else {
+            console.write(&text)
+        };
+        written
+            .map_err(|_| Failure::new(format!("{name} was not added: standard output is closed or full")))?;
+        edit.save()?;
+        edit.apply(&mut warnings)?;
+        console.warn(&warnings);
+        return Ok(());
+    }
+    private_file::create(&output, text.as_bytes())?;
+    edit.save().inspect_err(|_| drop(std::fs::remove_file(&output)))?;
+    let live = edit.apply(&mut warnings)?;
+    console.warn(&warnings);
+    let summary = json!({
+        "ok": true, "name": name, "public_key": client.key.public().to_base64(), "addresses": client.addresses,
+        "file": output.to_string_lossy(), "live": live, "warnings": warnings,
+    });
+    console.show(&summary, || next_steps(&client, &output, live))
+}
+
+fn new_client<'a>(
+    options: &'a PeerAdd,
+    server: &Config,
+    warnings: &mut Vec<String>,
+) -> Outcome<templates::Client<'a>> {
+    let own = &server.interface;
+    let routes = match (&options.route[..], own.masquerade) {
+        ([], true) => vec![IpNet::V4(Default::default()), IpNet::V6(Default::default())],
+        (routes, _) => own.addresses.iter().chain(routes).map(IpNet::trunc).collect(),
+    };
+    Ok(templates::Client {
+        name: &options.name,
+        endpoints: endpoints(&options.endpoint, own, warnings)?,
+        addresses: addresses::for_client(server)?,
+        key: new_key()?,
+        preshared_key: PresharedKey::from_bytes(random().map_err(Failure::new)?),
+        lans: &options.lan,
+        dns: &options.dns,
+        server_key: own.private_key.public(),
+        routes,
+    })
+}
+
+fn endpoints(given: &[String], own: &Interface, warnings: &mut Vec<String>) -> Outcome<Vec<PeerAddress>> {
+    let port = own.listen_port.ok_or_else(|| {
+        Failure::new(
+            "this end has no listen_port, so no client can dial it: run this on the server, or set one",
+        )
+    })?;
+    let endpoints = match (given, &own.public_endpoint[..]) {
+        ([], []) => addresses::guess_endpoints(&local_networks::list(&own.name), port, warnings),
+        ([], remembered) => remembered.to_vec(),
+        _ => addresses::endpoints(given, port)?,
+    };
+    match endpoints.is_empty() {
+        true => {
+            Err(Failure::new("this host's address is unknown: say where clients reach it with --endpoint"))
+        }
+        false => Ok(endpoints),
+    }
+}
+
+fn next_steps(client: &templates::Client<'_>, output: &Path, live: bool) -> Vec<Line> {
+    let (name, output) = (client.name, output.display());
+    let addresses = units::list(client.addresses.iter().map(IpNet::addr));
+    let when = if live { "" } else { " It is admitted once the daemon starts." };
+    [
+        format!("Added {name} as {addresses}.{when}"),
+        format!("{output} holds its private key. Move that file to {name}, and there:"),
+        format!("  install -D -m 600 {output} {CONFIG_DIRECTORY}/{DEFAULT_NAME}.toml"),
+        format!("  systemctl enable --now ctcpd@{DEFAULT_NAME}"),
+    ]
+    .map(Line::from)
+    .into()
+}
+
+pub fn remove(name: &str, target: &Target, console: &Console) -> Outcome {
+    let mut edit = Edit::begin(target)?;
+    let index = edit.config.peers.iter().position(|peer| peer.name == name).ok_or_else(|| {
+        Failure::new(format!("{} has no peer {name:?}: `ctcpctl peer list` shows them", edit.path.display()))
+    })?;
+    edit.document.remove_peer(index)?;
+    edit.document.parse(KeyPolicy::Required)?;
+    edit.save()?;
+    let mut warnings = Vec::new();
+    edit.apply(&mut warnings)?;
+    console.done(&format!("Removed {name}."), &warnings)
+}
+
+/// A change to the configuration file, during which other runs wait.
+struct Edit {
+    path: PathBuf,
+    lock: Lock,
+    document: Document,
+    /// As it was before the change.
+    config: Config,
+    daemon: Daemon,
+}
+
+impl Edit {
+    fn begin(target: &Target) -> Outcome<Edit> {
+        let path = target.config_file()?;
+        // Reading explains a missing file better than locking does, but must come second.
+        let lock = Lock::take(&path);
+        let document = Document::read(&path)?;
+        let config = document.parse(KeyPolicy::Required)?;
+        Ok(Edit { lock: lock?, daemon: daemon_of(&config, target), path, document, config })
+    }
+
+    fn save(&self) -> Outcome {
+        self.lock.replace(&self.document.to_bytes()?)
+    }
+
+    /// Has the daemon read the saved file. Returns whether one is running.
+    fn apply(&self, warnings: &mut Vec<String>) -> Outcome<bool> {
+        let reload = |_| self.daemon.change(&Request::Reload);
+        let answer = running(&self.daemon, &self.path).and_then(|status| status.map(reload).transpose());
+        let answer = answer.map_err(|failure| {
+            let (path, cause) = (self.path.display(), failure.message().unwrap_or_default());
+            Failure::new(format!(
+                "{path} is changed, but the daemon is not until `ctcpctl reload` works: {cause}"
+            ))
+        })?;
+        let live = answer.is_some();
+        warnings.extend(answer.into_iter().flatten());
+        Ok(live)
+    }
+}
+
+fn daemon_of(config: &Config, target: &Target) -> Daemon {
+    target.daemon().unwrap_or_else(|_| Daemon { socket: config.interface.control_socket.clone() })
+}
+
+/// The status of `daemon`, if it runs, and from this very file.
+fn running(daemon: &Daemon, file: &Path) -> Outcome<Option<Status>> {
+    let is_ours =
+        |status: &Status| Path::new(&status.interface.config).canonicalize().ok() == file.canonicalize().ok();
+    match daemon.status(None) {
+        Err(Failure::NoDaemon(_)) => Ok(None),
+        status => Ok(Some(status?).filter(is_ours)),
+    }
+}
+
+#[derive(Serialize)]
+struct Row {
+    name: String,
+    public_key: String,
+    allowed_ips: Vec<IpNet>,
+    /// `None` unless a daemon has this peer.
+    state: Option<PeerState>,
+}
+
+pub fn list(target: &Target, console: &Console) -> Outcome {
+    let path = target.config_file()?;
+    let config = Document::read(&path)?.parse(KeyPolicy::Optional)?;
+    let live = running(&daemon_of(&config, target), &path)?.map(|status| status.peers).unwrap_or_default();
+    let states: HashMap<_, _> = live.into_iter().map(|peer| (peer.public_key, peer.state)).collect();
+    let rows = config.peers.into_iter().map(|peer| {
+        let public_key = peer.public_key.to_base64();
+        Row {
+            state: states.get(&public_key).copied(),
+            name: peer.name,
+            public_key,
+            allowed_ips: peer.allowed_ips,
+        }
+    });
+    let rows: Vec<_> = rows.collect();
+    let columns = [
+        Column::text("PEER", |row: &Row| row.name.as_str().into()),
+        Column::text("STATE", |row| {
+            let (style, state) = row.state.map_or((Style::Faint, "not loaded"), paths::peer_state);
+            Line::styled(style, state)
+        }),
+        Column::text("ALLOWED IPS", |row| units::list(&row.allowed_ips).into()),
+        Column::text("PUBLIC KEY", |row: &Row| row.public_key.as_str().into()).expendable(1),
+    ];
+    console.show(&json!({ "peers": rows }), || table(&columns, &rows, console.width()))
+}

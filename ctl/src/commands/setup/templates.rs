@@ -1,0 +1,120 @@
+//! The text of the files that `init` and `peer add` write.
+//!
+//! Every value put in has been parsed as a name, an address or a key, so none needs escaping.
+
+use std::fmt::Display;
+use std::net::IpAddr;
+
+use ctcpd::config::{DEFAULT_NAME, PeerAddress};
+use ctcpd::protocol::crypto::{PresharedKey, PrivateKey, PublicKey};
+use ipnet::IpNet;
+
+use crate::view::units;
+
+pub struct Server<'a> {
+    pub name: &'a str,
+    pub addresses: &'a [IpNet],
+    pub key: &'a PrivateKey,
+    pub port: u16,
+    pub endpoints: &'a [PeerAddress],
+    pub socket: Option<&'a str>,
+    pub masquerade: bool,
+}
+
+impl Server<'_> {
+    pub fn file(&self) -> String {
+        let Server { name, port, masquerade, .. } = self;
+        let (addresses, endpoints, key) =
+            (array(self.addresses), array(self.endpoints), self.key.to_base64());
+        // A JSON string is a TOML string too.
+        let socket = self.socket.map(|path| format!("control_socket = {}\n", serde_json::Value::from(path)));
+        let socket = socket.unwrap_or_default();
+        format!(
+            r#"# A CTCP server. `ctcpctl peer add NAME` admits a client; `man ctcp.toml` explains every key.
+
+[interface]
+name = "{name}"
+address = {addresses}
+private_key = "{key}"
+listen_port = {port}
+{socket}# Where clients reach this server. `ctcpctl peer add` copies it into their files.
+public_endpoint = {endpoints}
+# Forwards the clients' traffic to the Internet, from this host's address.
+masquerade = {masquerade}
+"#
+        )
+    }
+}
+
+pub struct Client<'a> {
+    pub name: &'a str,
+    pub addresses: Vec<IpNet>,
+    pub key: PrivateKey,
+    pub preshared_key: PresharedKey,
+    pub lans: &'a [IpNet],
+    pub dns: &'a [IpAddr],
+    pub server_key: PublicKey,
+    pub endpoints: Vec<PeerAddress>,
+    pub routes: Vec<IpNet>,
+}
+
+impl Client<'_> {
+    /// Its `[[peer]]` in the server's file.
+    pub fn section(&self) -> String {
+        let own = self.addresses.iter().map(|address| IpNet::from(address.addr()));
+        let allowed = array(own.chain(self.lans.iter().map(IpNet::trunc)));
+        let (name, public, preshared) = (self.name, self.key.public(), self.preshared_key.to_base64());
+        format!(
+            r#"[[peer]]
+name = "{name}"
+public_key = "{public}"
+preshared_key = "{preshared}"
+allowed_ips = {allowed}
+"#
+        )
+    }
+
+    pub fn file(&self) -> String {
+        let Client { name, server_key, .. } = self;
+        let (key, preshared) = (self.key.to_base64(), self.preshared_key.to_base64());
+        let (addresses, endpoints, routes) =
+            (array(&self.addresses), array(&self.endpoints), array(&self.routes));
+        let dns = match self.dns {
+            [] => "# dns = [\"192.0.2.53\"]".to_owned(),
+            resolvers => format!("dns = {}", array(resolvers)),
+        };
+        format!(
+            r#"# The CTCP client {name}. Install it as /etc/ctcp/{DEFAULT_NAME}.toml; `man ctcp.toml` explains every key.
+
+[interface]
+address = {addresses}
+private_key = "{key}"
+# The resolver to use while the tunnel is up.
+{dns}
+# Lets nothing out around the tunnel, even if the daemon dies.
+# kill_switch = true
+
+[[peer]]
+name = "server"
+public_key = "{server_key}"
+preshared_key = "{preshared}"
+endpoint = {endpoints}
+allowed_ips = {routes}
+
+# Every interface with a default route is bonded. To spare a metered one instead:
+#
+# [[uplink]]
+# interface = "wwan*"
+# mode = "overflow"
+# data_cap = "5 GB"
+#
+# [[uplink]]
+# interface = "*"
+"#
+        )
+    }
+}
+
+fn array(items: impl IntoIterator<Item: Display>) -> String {
+    format!("[{}]", units::list(items.into_iter().map(|item| format!("\"{item}\""))))
+}

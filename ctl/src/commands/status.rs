@@ -1,0 +1,114 @@
+//! `status`.
+
+use std::collections::BTreeMap;
+
+use ctcpd::control::{Status, UplinkState};
+use ctcpd::protocol::status::{PathStatus, PeerState, PeerStatus};
+
+use crate::daemon::Daemon;
+use crate::failure::Outcome;
+use crate::view::{Column, Console, Line, Style, paths, table, units};
+
+pub fn run(daemon: &Daemon, peer: Option<&str>, console: &Console) -> Outcome {
+    let status = daemon.status(peer)?;
+    console.show(&status, || render(&status, console.width()))
+}
+
+fn render(status: &Status, width: usize) -> Vec<Line> {
+    let own = &status.interface;
+    let port = own.listen_port.map(|port| format!(", port {port}")).unwrap_or_default();
+    let mut lines = vec![
+        Line::styled(Style::Strong, &own.name).plain(format!("  up {}{port}", units::age(status.uptime_s))),
+        fact("address", units::list(&own.addresses)),
+        fact("public key", own.public_key.as_str()),
+    ];
+    lines.extend(drops(&status.drops));
+    for peer in &status.peers {
+        lines.push(Line::default());
+        lines.extend(render_peer(peer, width));
+    }
+    if status.peers.is_empty() {
+        lines.extend([Line::default(), "No peers yet: `ctcpctl peer add NAME` admits one.".into()]);
+    }
+    // The paths already tell of the uplinks that are up and unmetered.
+    if status.uplinks.iter().any(|uplink| uplink.state != UplinkState::Up || uplink.cap_bytes.is_some()) {
+        lines.push(Line::default());
+        lines.extend(super::uplink::render(&status.uplinks, width));
+    }
+    lines
+}
+
+fn render_peer(peer: &PeerStatus, width: usize) -> Vec<Line> {
+    let (style, state) = paths::peer_state(peer.state);
+    let handshake = match peer.handshake_age_s {
+        Some(age) => format!(", handshake {} ago", units::age(age)),
+        None => ", no handshake yet".into(),
+    };
+    let title = Line::styled(Style::Strong, &peer.name).plain("  ").with(style, state).plain(handshake);
+    let mut lines = vec![title, fact("allowed ips", units::list(&peer.allowed_ips))];
+    if peer.state == PeerState::Connected {
+        lines.extend(totals(peer));
+    }
+    lines.extend(drops(&peer.drops));
+    if !peer.paths.is_empty() {
+        lines.push(Line::default());
+        lines.extend(table(&columns(), &peer.paths, width.saturating_sub(2)).into_iter().map(Line::indented));
+    }
+    lines.extend(peer.paths.iter().filter_map(|path| {
+        let blockage = paths::blockage(path.state)?;
+        Some(Line::styled(Style::Bad, format!("  {}: {blockage}", path.interface)))
+    }));
+    lines
+}
+
+fn totals(peer: &PeerStatus) -> [Line; 3] {
+    let (traffic, tuning) = (&peer.traffic, &peer.tuning);
+    let (sent, received) = (units::bytes(traffic.tx_bytes), units::bytes(traffic.rx_bytes));
+    let lost = traffic.tx_abandoned.saturating_add(traffic.rx_abandoned);
+    let pinned = match tuning.pinned.is_empty() {
+        true => String::new(),
+        false => format!(" (pinned: {})", units::list(tuning.pinned.keys())),
+    };
+    let recovered = Line::from(format!("{} packets recovered, ", units::count(traffic.recovered)));
+    let lost = Line::styled(if lost == 0 { Style::Plain } else { Style::Warning }, units::count(lost));
+    [
+        fact("transfer", format!("{sent} sent, {received} received")),
+        fact("repair", recovered.then(lost).plain(" lost for good")),
+        fact(
+            "tuning",
+            format!(
+                "profile {}, numblks {}, blksize {}{pinned}",
+                tuning.profile, tuning.numblks, tuning.blksize
+            ),
+        ),
+    ]
+}
+
+fn columns() -> [Column<PathStatus>; 9] {
+    [
+        Column::text("PATH", |path| path.interface.as_str().into()),
+        Column::text("STATE", paths::path_state),
+        Column::number("MBIT/S ↑/↓", |path| {
+            format!("{}/{}", units::mbit(path.tx_mbit), units::mbit(path.rx_mbit)).into()
+        }),
+        Column::number("RTT", |path| paths::rtt(path).into()),
+        Column::number("LOSS ↑/↓", |path: &PathStatus| {
+            paths::loss(path.loss).plain("/").then(paths::loss(path.rx_loss))
+        })
+        .expendable(1),
+        Column::number("WINDOW", |path: &PathStatus| units::bytes(path.window_bytes).into()).expendable(4),
+        Column::number("REPAIR", |path: &PathStatus| units::percent(path.repair).into()).expendable(2),
+        Column::number("RECOVERED", |path: &PathStatus| units::count(path.recovered).into()).expendable(3),
+        Column::text("REMOTE", |path: &PathStatus| Line::styled(Style::Faint, units::list(path.remote)))
+            .expendable(5),
+    ]
+}
+
+fn drops(drops: &BTreeMap<String, u64>) -> Option<Line> {
+    let counted = drops.iter().map(|(reason, count)| format!("{} {reason}", units::count(*count)));
+    (!drops.is_empty()).then(|| fact("dropped", units::list(counted)))
+}
+
+fn fact(label: &str, value: impl Into<Line>) -> Line {
+    Line::styled(Style::Faint, format!("  {label:<13}")).then(value.into())
+}

@@ -1,0 +1,54 @@
+//! How the states and figures of peers and paths look, wherever they are shown.
+
+use ctcpd::protocol::Mode;
+use ctcpd::protocol::status::{PathState, PathStatus, PeerState};
+
+use super::{Line, Style, units};
+
+pub fn peer_state(state: PeerState) -> (Style, &'static str) {
+    match state {
+        PeerState::Connected => (Style::Good, "connected"),
+        PeerState::Connecting => (Style::Warning, "connecting"),
+        PeerState::Waiting => (Style::Faint, "waiting"),
+    }
+}
+
+pub fn path_state(path: &PathStatus) -> Line {
+    let style = match path.state {
+        PathState::Active => Style::Good,
+        PathState::Standby => Style::Accent,
+        PathState::Probing | PathState::Silent => Style::Warning,
+        PathState::Blocked | PathState::BlockedOut | PathState::BlockedIn | PathState::Down => Style::Bad,
+        PathState::Off => Style::Faint,
+    };
+    let line = Line::styled(style, path.state.name());
+    match path.mode {
+        Mode::Bond | Mode::Off => line,
+        mode => line.with(Style::Faint, format!(" ({mode})")),
+    }
+}
+
+/// What a blocked state means.
+pub fn blockage(state: PathState) -> Option<&'static str> {
+    match state {
+        PathState::Blocked => Some("UDP is blocked in both directions"),
+        PathState::BlockedOut => Some("UDP is blocked on the way out"),
+        PathState::BlockedIn => Some("UDP is blocked on the way in"),
+        _ => None,
+    }
+}
+
+/// A dash until the path has answered.
+pub fn rtt(path: &PathStatus) -> String {
+    if path.rtt_ms > 0.0 { units::milliseconds(path.rtt_ms) } else { "-".into() }
+}
+
+pub fn loss(share: f64) -> Line {
+    // A plain TCP flow suffers from 1% on, and is of little use from 10%.
+    let style = match share {
+        ..0.01 => Style::Plain,
+        ..0.1 => Style::Warning,
+        _ => Style::Bad,
+    };
+    Line::styled(style, units::percent(share))
+}
