@@ -31,6 +31,16 @@ reasons! {
     Forged = "forged",
     /// A datagram that was seen before, or is too old to tell.
     Replayed = "replayed",
+    /// An initiation from somebody who knows this end's public key, but is not a peer.
+    UnknownPeer = "unknown_peer",
+    /// A handshake message that came too late or again: over a slower uplink, or as a replay.
+    StaleHandshake = "stale_handshake",
+    /// An initiation beyond the allowance of its source, its peer or the whole endpoint.
+    RateLimited = "rate_limited",
+    /// A response from the right peer, made with another pre-shared key.
+    WrongPresharedKey = "wrong_preshared_key",
+    /// A handshake with a peer that has no protocol version or cipher in common with this end.
+    Incompatible = "incompatible",
     /// A packet for an address that is in no peer's `allowed_ips`.
     NoPeer = "no_peer",
     /// A packet from an address outside its peer's `allowed_ips`.

@@ -52,6 +52,27 @@ impl PrivateKey {
     pub fn public(&self) -> PublicKey {
         PublicKey(MontgomeryPoint::mul_base_clamped(*self.0).to_bytes())
     }
+
+    pub(super) fn agree(&self, public: &PublicKey) -> Zeroizing<[u8; 32]> {
+        Zeroizing::new(MontgomeryPoint(public.0).mul_clamped(*self.0).to_bytes())
+    }
+}
+
+/// A private key with its public key, which is costly to work out.
+#[derive(Clone, Debug)]
+pub struct Identity {
+    pub(super) private: PrivateKey,
+    pub(super) public: PublicKey,
+}
+
+impl Identity {
+    pub fn new(private: PrivateKey) -> Identity {
+        Identity { public: private.public(), private }
+    }
+
+    pub fn public(&self) -> &PublicKey {
+        &self.public
+    }
 }
 
 impl fmt::Debug for PrivateKey {

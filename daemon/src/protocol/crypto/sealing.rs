@@ -2,13 +2,12 @@
 
 use ring::aead::{self, Aad, LessSafeKey, Nonce, UnboundKey};
 
+use super::SEALED;
+
 /// Clear bytes before the frames: type (1), session id (4), path (1), packet number (3).
 pub const HEADER: usize = 9;
 /// The authentication tag after the frames.
 pub const TAG: usize = 16;
-
-/// The first byte of a sealed datagram.
-pub const SEALED: u8 = 3;
 
 /// An AEAD for sealed datagrams, with its number on the wire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +17,12 @@ pub enum Cipher {
 }
 
 impl Cipher {
+    pub const ALL: [Cipher; 2] = [Cipher::ChaCha20Poly1305, Cipher::Aes256Gcm];
+
+    pub(super) fn bit(self) -> u8 {
+        1 << self as u8
+    }
+
     /// AES-GCM if this processor has instructions for it: without them it is slow.
     pub fn fastest() -> Cipher {
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]

@@ -1,16 +1,43 @@
 //! One end of the tunnel, with all its peers.
-#![allow(unused_variables, dead_code)]
+
+mod admission;
+mod agenda;
+mod budget;
+mod context;
+mod inner;
+mod keyring;
+mod peer;
+mod roster;
+mod routing;
+mod schedule;
+mod waiting;
 
 use ipnet::IpNet;
 
-use super::crypto::{PresharedKey, PrivateKey, PublicKey};
+use self::agenda::Agenda;
+use self::context::Context;
+use self::peer::Peer;
+use self::roster::Roster;
+use self::routing::{Routing, Side};
+use super::crypto::envelope::{Initiation, Response};
+use super::crypto::{Header, INITIATION, PresharedKey, PrivateKey, PublicKey, RESPONSE};
 use super::status::PeerStatus;
-use super::{Dial, DropCounts, Packet, Route, Setting, Time, Transmit, Tuning};
+use super::{Dial, DropCounts, DropReason, Packet, Route, Setting, Time, Transmit, Tuning};
 
+/// Names a peer until it is removed, and nobody after that. Peers added later compare greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PeerId(u32);
+pub struct PeerId {
+    serial: u32,
+    slot: u32,
+}
 
-#[derive(Clone, PartialEq, Eq)]
+impl PeerId {
+    fn slot(self) -> usize {
+        self.slot as usize
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PeerSettings {
     pub name: String,
     pub public_key: PublicKey,
@@ -50,37 +77,80 @@ pub enum Event {
     },
 }
 
-pub struct Endpoint;
+pub struct Endpoint {
+    peers: Roster,
+    routing: Routing,
+    agenda: Agenda,
+    context: Context,
+    drops: DropCounts,
+}
 
 impl Endpoint {
+    /// `seed` must be secret, and new at every start: all ephemeral keys come from it.
     pub fn new(key: PrivateKey, limits: Limits, seed: [u8; 32]) -> Endpoint {
-        todo!()
+        Endpoint {
+            peers: Roster::default(),
+            routing: Routing::default(),
+            agenda: Agenda::default(),
+            context: Context::new(key, limits, seed),
+            drops: DropCounts::default(),
+        }
     }
+
     pub fn set_limits(&mut self, limits: Limits) {
-        todo!()
+        self.context.budget.limits = limits;
     }
+
     /// Adds the peer, or updates the one with this public key and keeps its session.
     pub fn set_peer(&mut self, now: Time, settings: PeerSettings) -> PeerId {
-        todo!()
+        if let Some(peer) = self.peers.with_key(&settings.public_key) {
+            self.routing.replace(peer.id, &peer.settings.allowed_ips, &settings.allowed_ips);
+            peer.update(now, settings, &mut self.context);
+            self.agenda.wake(peer.id.slot());
+            return peer.id;
+        }
+        self.context.budget.peers = self.peers.len() + 1;
+        let peer = self.peers.insert(|id| Peer::new(id, settings, &mut self.context));
+        self.routing.replace(peer.id, &[], &peer.settings.allowed_ips);
+        peer.id
     }
+
     pub fn remove_peer(&mut self, now: Time, peer: PeerId) {
-        todo!()
+        if let Some(mut peer) = self.peers.remove(peer) {
+            peer.hang_up(now, &mut self.context);
+            self.routing.replace(peer.id, &peer.settings.allowed_ips, &[]);
+            self.agenda.set_deadline(peer.id.slot(), None);
+            self.context.budget.peers = self.peers.len();
+        }
     }
+
     /// Replaces the uplinks over which `peer` is dialled.
     pub fn set_dials(&mut self, now: Time, peer: PeerId, dials: &[Dial]) {
-        todo!()
+        self.with_peer(peer, |peer, _, _| peer.set_dials(now, dials));
     }
+
     pub fn tune(&mut self, now: Time, peer: PeerId, setting: Setting) {
-        todo!()
+        self.with_peer(peer, |peer, _, _| peer.tune(now, setting));
     }
+
     /// Tells every peer that this end is going away; drain `poll_transmit` afterwards.
     pub fn close(&mut self, now: Time) {
-        todo!()
+        self.context.closed = true;
+        for peer in self.peers.iter_mut() {
+            peer.hang_up(now, &mut self.context);
+            self.agenda.wake(peer.id.slot());
+        }
     }
+
     /// A packet from the TUN device.
     pub fn handle_packet(&mut self, now: Time, packet: Packet<'_>) {
-        todo!()
+        let Some(inner) = inner::check(packet) else { return self.drops.count(DropReason::BadPacket) };
+        match self.routing.owner(Side::Destination, inner.destination) {
+            Some(peer) => self.with_peer(peer, |peer, context, _| peer.handle_packet(now, packet, context)),
+            None => self.drops.count(DropReason::NoPeer),
+        }
     }
+
     /// One datagram. `deliver` gets the packets for the TUN device, checked against `allowed_ips`.
     pub fn handle_datagram(
         &mut self,
@@ -89,27 +159,110 @@ impl Endpoint {
         datagram: &mut [u8],
         deliver: &mut dyn FnMut(Packet<'_>),
     ) {
-        todo!()
+        let dispatched = match datagram.first() {
+            Some(&INITIATION) => self.handle_initiation(now, route, datagram),
+            Some(&RESPONSE) => self.handle_response(now, route, datagram),
+            _ => self.handle_sealed(now, route, datagram, deliver),
+        };
+        if let Err(reason) = dispatched {
+            self.drops.count(reason);
+        }
     }
+
+    fn handle_initiation(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<(), DropReason> {
+        let initiation = Initiation::parse(datagram, self.context.identity.public())?;
+        let (peer, stamp) = self.peers.sender_of(&initiation).ok_or(DropReason::UnknownPeer)?;
+        self.offer(peer, |peer, context, _| peer.handle_initiation(now, route, &initiation, stamp, context));
+        Ok(())
+    }
+
+    fn handle_response(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<(), DropReason> {
+        let response = Response::parse(datagram).ok_or(DropReason::Malformed)?;
+        let peer = self.owner_of(response.receiver)?;
+        self.offer(peer, |peer, context, _| peer.handle_response(now, route, &response, context));
+        Ok(())
+    }
+
+    fn handle_sealed(
+        &mut self,
+        now: Time,
+        route: Route,
+        datagram: &mut [u8],
+        deliver: &mut dyn FnMut(Packet<'_>),
+    ) -> Result<(), DropReason> {
+        let header = Header::parse(datagram).ok_or(DropReason::Malformed)?;
+        self.offer(self.owner_of(header.receiver)?, |peer, context, routing| {
+            peer.handle_sealed(now, (route, header, datagram), context, routing, deliver)
+        });
+        Ok(())
+    }
+
+    fn owner_of(&self, session_id: u32) -> Result<PeerId, DropReason> {
+        self.context.ids.get(&session_id).copied().ok_or(DropReason::UnknownSession)
+    }
+
+    /// Offers a datagram to a peer, on whose account it is counted if it is refused.
+    fn offer(
+        &mut self,
+        peer: PeerId,
+        take: impl FnOnce(&mut Peer, &mut Context, &mut Routing) -> Result<(), DropReason>,
+    ) {
+        self.with_peer(peer, |peer, context, routing| {
+            if let Err(reason) = take(peer, context, routing) {
+                peer.drops.count(reason);
+            }
+        });
+    }
+
+    /// Whatever is done to a peer may give it something to send, or move its deadline.
+    fn with_peer(&mut self, peer: PeerId, act: impl FnOnce(&mut Peer, &mut Context, &mut Routing)) {
+        if let Some(peer) = self.peers.get_mut(peer) {
+            act(peer, &mut self.context, &mut self.routing);
+            self.agenda.wake(peer.id.slot());
+        }
+    }
+
     pub fn handle_timeout(&mut self, now: Time) {
-        todo!()
+        while let Some(slot) = self.agenda.pop_due(now) {
+            if let Some(peer) = self.peers.at(slot) {
+                peer.handle_timeout(now, &mut self.context);
+                self.agenda.wake(slot);
+            }
+        }
     }
+
     /// Call until `None` after any other call. `buffer` holds at least `MAX_BATCH` bytes.
     pub fn poll_transmit(&mut self, now: Time, buffer: &mut [u8]) -> Option<Transmit> {
-        todo!()
+        loop {
+            if let Some(transmit) = self.context.poll_transmit(buffer) {
+                return Some(transmit);
+            }
+            let slot = self.agenda.pop_ready()?;
+            let Some(peer) = self.peers.at(slot) else { continue };
+            if let Some(transmit) = peer.poll_transmit(now, buffer, &mut self.context) {
+                self.agenda.wake(slot);
+                return Some(transmit);
+            }
+            self.agenda.set_deadline(slot, peer.settle(now, &mut self.context));
+        }
     }
+
     /// Valid once `poll_transmit` has returned `None`.
     pub fn poll_timeout(&mut self) -> Option<Time> {
-        todo!()
+        self.agenda.next_deadline()
     }
+
+    /// Complete once `poll_transmit` has returned `None`.
     pub fn poll_event(&mut self) -> Option<Event> {
-        todo!()
+        self.context.poll_event()
     }
+
     pub fn peer_status(&self, now: Time, peer: PeerId) -> Option<PeerStatus> {
-        todo!()
+        self.peers.get(peer).map(|peer| peer.status(now))
     }
+
     /// Drops that belong to no peer.
     pub fn drops(&self) -> &DropCounts {
-        todo!()
+        &self.drops
     }
 }

@@ -1,0 +1,96 @@
+//! Which of a peer's initiations are worth a Diffie-Hellman: new ones, at a bounded rate.
+
+use std::collections::VecDeque;
+use std::hash::BuildHasher;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use rustc_hash::FxBuildHasher;
+
+use crate::protocol::crypto::envelope::Stamp;
+use crate::protocol::{DropReason, Time};
+
+/// A little more than an honest dialler's retries.
+const SOURCE: Quota = Quota { burst: 8, per_second: 3 };
+/// Twice that, so that whoever replays from one address leaves the real peer enough.
+const PEER: Quota = Quota { burst: 16, per_second: 6 };
+/// Lets a thousand peers back in within a second of a restart, for about a third of a core.
+const OVERALL: Quota = Quota { burst: 256, per_second: 1000 };
+
+/// A peer's source addresses are hashed into this many allowances.
+const SOURCES: usize = 16;
+/// How many of a peer's runs are remembered. Initiations from a forgotten run cost work again.
+const RUNS: usize = 32;
+
+struct Quota {
+    burst: u32,
+    per_second: u32,
+}
+
+/// A token bucket, kept as the time at which it will be full again.
+#[derive(Clone, Copy, Default)]
+pub struct Allowance(Time);
+
+impl Allowance {
+    fn after_one(self, now: Time, quota: &Quota) -> Option<Allowance> {
+        let cost = Duration::from_secs(1) / quota.per_second;
+        let full = self.0.max(now) + cost;
+        (full - now <= cost * quota.burst).then_some(Allowance(full))
+    }
+}
+
+pub struct Admission {
+    /// The newest stamp of each run, the most recently admitted last.
+    newest: VecDeque<Stamp>,
+    peer: Allowance,
+    sources: [Allowance; SOURCES],
+    salt: u64,
+}
+
+impl Admission {
+    pub fn new(salt: u64) -> Admission {
+        Admission { newest: VecDeque::new(), peer: Allowance::default(), sources: Default::default(), salt }
+    }
+
+    pub fn admit(
+        &mut self,
+        now: Time,
+        source: IpAddr,
+        stamp: Stamp,
+        overall: &mut Allowance,
+    ) -> Result<(), DropReason> {
+        let known = self.newest.iter().position(|newest| newest.run == stamp.run);
+        if known.is_some_and(|at| stamp.serial <= self.newest[at].serial) {
+            return Err(DropReason::StaleHandshake);
+        }
+        if self.charge(now, source, overall).is_none() {
+            // Even a refused initiation outdates the older ones, whose replay may be what used the
+            // allowance up. It stays good itself, for it may yet come over another uplink.
+            if let Some(at) = known {
+                self.newest[at].serial = stamp.serial - 1;
+            }
+            return Err(DropReason::RateLimited);
+        }
+        if let Some(at) = known.or((self.newest.len() == RUNS).then_some(0)) {
+            self.newest.remove(at);
+        }
+        self.newest.push_back(stamp);
+        Ok(())
+    }
+
+    /// Takes from all three allowances, or from none.
+    fn charge(&mut self, now: Time, source: IpAddr, overall: &mut Allowance) -> Option<()> {
+        // Whoever has one IPv6 address has its whole /64.
+        let network = match source.to_canonical() {
+            IpAddr::V4(address) => address.to_bits().into(),
+            IpAddr::V6(address) => (address.to_bits() >> 64) as u64,
+        };
+        let source = &mut self.sources[FxBuildHasher.hash_one(network ^ self.salt) as usize % SOURCES];
+        (*source, self.peer, *overall) = (
+            source.after_one(now, &SOURCE)?,
+            self.peer.after_one(now, &PEER)?,
+            overall.after_one(now, &OVERALL)?,
+        );
+        Some(())
+    }
+}
