@@ -3,4 +3,5 @@
 pub mod coding;
 pub mod config;
 pub mod control;
+pub mod linux;
 pub mod protocol;

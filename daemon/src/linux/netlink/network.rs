@@ -1,0 +1,230 @@
+//! A snapshot of the host's links, addresses and routes.
+
+use std::cmp::Reverse;
+use std::io;
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
+use netlink_packet_route::link::{InfoData, InfoKind, InfoVxlan, LinkInfo};
+use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkLayerType, LinkMessage};
+use netlink_packet_route::route::{RouteAddress, RouteAttribute, RouteMessage, RouteType, RouteVia};
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
+
+use super::{Family, Netlink};
+
+pub const MAIN_TABLE: u32 = libc::RT_TABLE_MAIN as u32;
+
+/// The kernel's own limit on devices stacked on one another.
+const MAX_NESTING: usize = 8;
+
+#[derive(Clone, Debug, Default)]
+pub struct Network {
+    pub links: Vec<Link>,
+    /// The unicast routes of every table, one for each next hop.
+    pub routes: Vec<Route>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Link {
+    pub index: u32,
+    pub name: String,
+    pub kind: LinkKind,
+    /// Administratively.
+    pub up: bool,
+    pub carrier: bool,
+    /// The link that this one sends through, where the kernel knows.
+    pub lower: Option<u32>,
+    /// Those that can be used: none that is tentative or a duplicate.
+    pub addresses: Vec<IpNet>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LinkKind {
+    #[default]
+    Ordinary,
+    Loopback,
+    /// It wraps packets in packets, which are routed again.
+    Tunnel,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Route {
+    pub destination: IpNet,
+    pub link: u32,
+    pub gateway: Option<IpAddr>,
+    pub table: u32,
+    pub metric: u32,
+    /// Who installed it.
+    pub protocol: u8,
+}
+
+impl Route {
+    /// VPNs override a default route with two halves of it, which count as one too.
+    pub fn is_default(&self) -> bool {
+        self.destination.prefix_len() <= 1
+    }
+}
+
+impl Network {
+    pub fn read(netlink: &mut Netlink) -> io::Result<Network> {
+        let mut network = Network::default();
+        for request in [
+            Message::GetLink(LinkMessage::default()),
+            Message::GetAddress(AddressMessage::default()),
+            Message::GetRoute(RouteMessage::default()),
+        ] {
+            netlink.dump(request, |item| match item {
+                Message::NewLink(link) => network.links.push(parse_link(&link)),
+                Message::NewAddress(address) => network.add_address(&address),
+                Message::NewRoute(route) => network.routes.extend(parse_route(&route).unwrap_or_default()),
+                _ => {}
+            })?;
+        }
+        Ok(network)
+    }
+
+    pub fn link(&self, index: u32) -> Option<&Link> {
+        self.links.iter().find(|link| link.index == index)
+    }
+
+    pub fn link_named(&self, name: &str) -> Option<&Link> {
+        self.links.iter().find(|link| link.name == name)
+    }
+
+    /// Whether `link` is `base`, or is known to send through it.
+    pub fn rests_on(&self, link: &Link, base: u32) -> bool {
+        let stack = std::iter::successors(Some(link), |link| self.link(link.lower?));
+        stack.take(MAX_NESTING).any(|link| link.index == base)
+    }
+
+    pub fn has_default_route(&self, link: u32) -> bool {
+        self.routes.iter().any(|route| route.link == link && route.is_default())
+    }
+
+    /// Whether `address` is this host's own.
+    pub fn is_local(&self, address: IpAddr) -> bool {
+        address.is_loopback()
+            || self.links.iter().flat_map(|link| &link.addresses).any(|own| own.addr() == address)
+    }
+
+    /// The route to `address` that the kernel would prefer among those that `allowed` accepts.
+    pub fn best_route(&self, address: IpAddr, allowed: impl Fn(&Route) -> bool) -> Option<&Route> {
+        let fitting =
+            self.routes.iter().filter(|route| route.destination.contains(&address) && allowed(route));
+        fitting.min_by_key(|route| {
+            (route.table != MAIN_TABLE, Reverse(route.destination.prefix_len()), route.metric)
+        })
+    }
+
+    fn add_address(&mut self, message: &AddressMessage) {
+        let flags = message.header.flags;
+        let tentative =
+            flags.contains(AddressHeaderFlags::Tentative) && !flags.contains(AddressHeaderFlags::Optimistic);
+        // On a point-to-point link `Address` is the far end, and `Local` is ours.
+        let address = message.attributes.iter().fold(None, |found, attribute| match attribute {
+            AddressAttribute::Local(address) => Some(*address),
+            AddressAttribute::Address(address) => found.or(Some(*address)),
+            _ => found,
+        });
+        let link = self.links.iter_mut().find(|link| link.index == message.header.index);
+        if let (Some(link), Some(address), false) = (link, address, tentative) {
+            link.addresses.extend(IpNet::new(address, message.header.prefix_len));
+        }
+    }
+}
+
+fn parse_link(message: &LinkMessage) -> Link {
+    let flags = message.header.flags;
+    let mut link = Link {
+        index: message.header.index,
+        up: flags.contains(LinkFlags::Up),
+        carrier: flags.contains(LinkFlags::LowerUp) && !flags.contains(LinkFlags::Dormant),
+        kind: if flags.contains(LinkFlags::Loopback) { LinkKind::Loopback } else { LinkKind::Ordinary },
+        ..Link::default()
+    };
+    let mut lower_is_elsewhere = false;
+    for attribute in &message.attributes {
+        match attribute {
+            LinkAttribute::IfName(name) => link.name.clone_from(name),
+            LinkAttribute::Link(lower) => link.lower = Some(*lower),
+            LinkAttribute::LinkNetNsId(_) => lower_is_elsewhere = true,
+            LinkAttribute::LinkInfo(infos) => {
+                infos.iter().for_each(|info| read_info(&mut link, info, message.header.link_layer_type));
+            }
+            _ => {}
+        }
+    }
+    if lower_is_elsewhere {
+        // Its packets leave by another namespace, so they cannot come back through this tunnel.
+        (link.lower, link.kind) = (None, LinkKind::Ordinary);
+    }
+    link
+}
+
+fn read_info(link: &mut Link, info: &LinkInfo, layer: LinkLayerType) {
+    use InfoKind::*;
+    match info {
+        // A TAP device is an Ethernet card as far as anybody can tell; a TUN device is a VPN.
+        LinkInfo::Kind(Tun) if layer == LinkLayerType::Ether => {}
+        LinkInfo::Kind(
+            Tun | Wireguard | Vxlan | Geneve | BareUdp | IpIp | Ip6Tnl | SitTun | GreTun | GreTun6 | GreTap
+            | GreTap6 | Vti | Vti6 | Xfrm,
+        ) => link.kind = LinkKind::Tunnel,
+        LinkInfo::Kind(Other(kind)) if kind.starts_with("ovpn") => link.kind = LinkKind::Tunnel,
+        LinkInfo::Data(InfoData::Vxlan(options)) => {
+            for option in options {
+                if let InfoVxlan::Link(lower) = option {
+                    link.lower = Some(*lower);
+                }
+            }
+        }
+        _ => {}
+    }
+}
+
+fn parse_route(message: &RouteMessage) -> Option<Vec<Route>> {
+    let header = &message.header;
+    let family = match (header.kind, header.address_family) {
+        (RouteType::Unicast, AddressFamily::Inet) => Family::V4,
+        (RouteType::Unicast, AddressFamily::Inet6) => Family::V6,
+        _ => return None,
+    };
+    let (mut destination, mut table, mut metric) = (family.unspecified(), u32::from(header.table), 0);
+    let mut hops = Vec::new();
+    for attribute in &message.attributes {
+        match attribute {
+            RouteAttribute::Destination(address) => destination = ip(address)?,
+            RouteAttribute::Table(number) => table = *number,
+            RouteAttribute::Priority(priority) => metric = *priority,
+            RouteAttribute::Oif(link) => hops.push((*link, gateway(&message.attributes))),
+            RouteAttribute::MultiPath(each) => {
+                hops.extend(each.iter().map(|hop| (hop.interface_index, gateway(&hop.attributes))));
+            }
+            _ => {}
+        }
+    }
+    let destination = IpNet::new(destination, header.destination_prefix_length).ok()?;
+    let protocol = header.protocol.into();
+    Some(
+        hops.into_iter()
+            .map(|(link, gateway)| Route { destination, link, gateway, table, metric, protocol })
+            .collect(),
+    )
+}
+
+fn gateway(attributes: &[RouteAttribute]) -> Option<IpAddr> {
+    attributes.iter().find_map(|attribute| match attribute {
+        RouteAttribute::Gateway(address) => ip(address),
+        RouteAttribute::Via(RouteVia::Inet6(address)) => Some((*address).into()),
+        _ => None,
+    })
+}
+
+fn ip(address: &RouteAddress) -> Option<IpAddr> {
+    match *address {
+        RouteAddress::Inet(address) => Some(address.into()),
+        RouteAddress::Inet6(address) => Some(address.into()),
+        _ => None,
+    }
+}

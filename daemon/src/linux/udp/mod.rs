@@ -1,0 +1,159 @@
+//! The UDP sockets, by the ids under which the protocol knows them.
+
+mod socket;
+mod sys;
+
+use std::cell::Cell;
+use std::collections::{BTreeMap, VecDeque};
+use std::io::{self, ErrorKind};
+use std::net::{IpAddr, SocketAddr};
+use std::os::fd::AsFd;
+use std::rc::Rc;
+
+use mio::Registry;
+
+use super::error::Error;
+use super::netlink::Family;
+use super::token::Source;
+use crate::protocol::{Priority, Route, SocketId, Transmit};
+use socket::Socket;
+use sys::{Envelope, Inbox};
+
+pub use socket::{FWMARK, around_tunnel};
+pub use sys::namespace_cookie;
+
+/// DSCP class selector 1, in place above the ECN bits.
+const CS1: u8 = 8 << 2;
+
+/// Counts the IP bytes that an uplink's sockets send and receive.
+pub type Meter = Rc<Cell<u64>>;
+
+pub struct Sockets {
+    registry: Registry,
+    open: BTreeMap<SocketId, Entry>,
+    /// Those that may have datagrams waiting, in the order of their turns.
+    ready: VecDeque<SocketId>,
+    /// Ids are never used twice, so a route over a closed socket cannot come to mean another.
+    next: u32,
+    inbox: Inbox,
+}
+
+struct Entry {
+    socket: Socket,
+    /// `None` for a listener.
+    meter: Option<Meter>,
+    ready: bool,
+}
+
+impl Sockets {
+    pub fn new(registry: &Registry) -> io::Result<Sockets> {
+        let registry = registry.try_clone()?;
+        Ok(Sockets { registry, open: BTreeMap::new(), ready: VecDeque::new(), next: 0, inbox: Inbox::new() })
+    }
+
+    /// Listens on IPv4, and on IPv6 if the kernel has it.
+    pub fn listen(&mut self, port: u16) -> Result<Vec<SocketId>, Error> {
+        let mut sockets = Vec::new();
+        for family in Family::BOTH {
+            match Socket::listen(family, port) {
+                Ok(socket) => sockets.push(socket),
+                Err(cause) if cause.raw_os_error() == Some(libc::EAFNOSUPPORT) => {}
+                Err(cause) => return Err(explain(port, &cause)),
+            }
+        }
+        Ok(sockets.into_iter().map(|socket| self.insert(socket, None)).collect::<io::Result<_>>()?)
+    }
+
+    pub fn dial(&mut self, interface: Option<&str>, source: IpAddr, meter: Meter) -> io::Result<SocketId> {
+        self.insert(Socket::dial(interface, source)?, Some(meter))
+    }
+
+    fn insert(&mut self, socket: Socket, meter: Option<Meter>) -> io::Result<SocketId> {
+        let id = SocketId(self.next);
+        Source::Udp(id).watch(&self.registry, &socket.as_fd())?;
+        self.next += 1;
+        self.open.insert(id, Entry { socket, meter, ready: false });
+        Ok(id)
+    }
+
+    pub fn close(&mut self, id: SocketId) {
+        self.open.remove(&id);
+    }
+
+    pub fn mark_ready(&mut self, id: SocketId) {
+        if let Some(entry) = self.open.get_mut(&id)
+            && !std::mem::replace(&mut entry.ready, true)
+        {
+            self.ready.push_back(id);
+        }
+    }
+
+    pub fn any_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    /// Reads one batch from the socket whose turn it is, and returns the number of datagrams.
+    pub fn receive(&mut self, mut handle: impl FnMut(Route, &mut [u8])) -> usize {
+        let Some(id) = self.ready.pop_front() else { return 0 };
+        let Some(entry) = self.open.get_mut(&id) else { return 0 };
+        entry.ready = self.inbox.fill(entry.socket.as_fd());
+        if entry.ready {
+            self.ready.push_back(id);
+        }
+        let mut datagrams = 0;
+        for (arrival, bytes) in self.inbox.arrivals() {
+            let remote = if entry.meter.is_some() { without_scope(arrival.remote) } else { arrival.remote };
+            let route = Route { socket: id, local: arrival.local, remote };
+            entry.count(remote, bytes.len(), arrival.stride);
+            datagrams += bytes.len().div_ceil(arrival.stride).max(1);
+            if bytes.is_empty() {
+                handle(route, bytes);
+            }
+            bytes.chunks_mut(arrival.stride).for_each(|datagram| handle(route, datagram));
+        }
+        datagrams
+    }
+
+    /// Sends from the start of `buffer`. A failure is loss on that path, which the protocol will notice.
+    pub fn send(&mut self, transmit: &Transmit, buffer: &[u8], interface: u32) {
+        let Route { socket, local, remote } = transmit.route;
+        let Some(entry) = self.open.get_mut(&socket) else { return };
+        let traffic_class = if transmit.priority == Priority::Low { CS1 } else { 0 };
+        let envelope = Envelope { remote, local, interface, traffic_class };
+        match entry.socket.send(&envelope, &buffer[..transmit.len], transmit.stride) {
+            Ok(()) => entry.count(remote, transmit.len, transmit.stride),
+            Err(cause) => log::trace!("{} bytes for {remote} were not sent: {cause}", transmit.len),
+        }
+    }
+}
+
+impl Entry {
+    fn count(&self, remote: SocketAddr, len: usize, stride: usize) {
+        if let Some(meter) = &self.meter {
+            let headers = if remote.is_ipv4() { 20 + 8 } else { 40 + 8 };
+            meter.set(meter.get() + (len + headers * len.div_ceil(stride)) as u64);
+        }
+    }
+}
+
+/// The form in which uplink sockets name a peer: being bound to an interface, they need no IPv6 scope.
+pub fn without_scope(address: SocketAddr) -> SocketAddr {
+    SocketAddr::new(address.ip(), address.port())
+}
+
+fn explain(port: u16, cause: &io::Error) -> Error {
+    let action = format!("listen on UDP port {port}");
+    match cause.kind() {
+        ErrorKind::AddrInUse => Error::cannot(
+            action,
+            "it is already in use",
+            "stop the program that has it (`ss -ulpn` names it), or choose another listen_port",
+        ),
+        ErrorKind::PermissionDenied => Error::cannot(
+            action,
+            cause,
+            "start ctcpd afresh with CAP_NET_ADMIN and CAP_NET_BIND_SERVICE, or choose a listen_port above 1023",
+        ),
+        _ => Error::cannot(action, cause, "try another listen_port"),
+    }
+}

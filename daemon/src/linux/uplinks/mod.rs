@@ -1,0 +1,15 @@
+//! Which interfaces carry the tunnel, and the sockets on them.
+//!
+//! Nothing here follows events. After any change, the uplinks are selected again from the rules and a
+//! fresh snapshot of the network, and each peer's dialer keeps the sockets that still fit.
+
+mod dialer;
+mod ledger;
+mod rules;
+mod survey;
+mod usage;
+
+pub use dialer::{Dialer, Surroundings};
+pub use rules::{Edit, Rules};
+pub use survey::{Survey, Uplink};
+pub use usage::Usage;

@@ -1,0 +1,149 @@
+//! What the host's network offers: which interfaces are uplinks, and what each can reach.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+
+use super::rules::{Choice, Rules};
+use crate::config::DataCap;
+use crate::linux::netlink::{Family, Link, LinkKind, MAIN_TABLE, Network, Route};
+use crate::protocol::Mode;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Uplink {
+    /// The interface, which need not exist.
+    pub name: String,
+    pub mode: Mode,
+    pub cap: Option<DataCap>,
+    /// Whether the user asked for it.
+    pub wished: bool,
+}
+
+/// All that a socket on an uplink depends on. When any of it changes, the path is a new one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Binding {
+    link: u32,
+    addresses: BTreeSet<IpAddr>,
+    gateway: Option<IpAddr>,
+    /// False for loopback, where the kernel would refuse this host's other addresses to a bound socket.
+    pub to_interface: bool,
+    /// Unspecified, unless the route is in a table that only a rule on the source address leads to.
+    pub source: IpAddr,
+}
+
+/// The network as seen from the tunnel.
+#[derive(Clone, Debug, Default)]
+pub struct Survey {
+    pub network: Network,
+    /// The index of the tunnel's own device.
+    pub tunnel: u32,
+}
+
+impl Survey {
+    /// The uplinks for reaching `targets`. One of `before` stays for as long as its interface exists.
+    pub fn select(&self, rules: &Rules, targets: &BTreeSet<IpAddr>, before: &[Uplink]) -> Vec<Uplink> {
+        let direct: BTreeSet<u32> = targets.iter().filter_map(|target| self.direct_link(*target)).collect();
+        let mut uplinks = Vec::new();
+        for link in self.network.links.iter().filter(|link| !self.network.rests_on(link, self.tunnel)) {
+            let needed = direct.contains(&link.index);
+            let implied = (needed && link.kind == LinkKind::Loopback).then(Choice::default);
+            let Some(choice) = rules.choice(&link.name).or(implied) else { continue };
+            let ordinary = link.kind == LinkKind::Ordinary;
+            // Nobody can tell where another VPN sends its packets, so it must be asked for by name.
+            let fits = match choice.pattern {
+                Some(pattern) => ordinary || !pattern.as_str().starts_with(['*', '?']),
+                None if before.iter().any(|uplink| uplink.name == link.name && !uplink.wished) => ordinary,
+                None => ordinary && self.network.has_default_route(link.index),
+            };
+            if fits || needed {
+                uplinks.push(Uplink::new(&link.name, choice));
+            }
+        }
+        for (pattern, choice) in rules.wishes().filter(|(pattern, _)| pattern.is_exact()) {
+            let name = pattern.as_str();
+            if self.network.link_named(name).is_none() && uplinks.iter().all(|uplink| uplink.name != name) {
+                uplinks.push(Uplink::new(name, choice));
+            }
+        }
+        uplinks.sort_by(|a, b| a.name.cmp(&b.name));
+        uplinks
+    }
+
+    /// The link that leads to `target` other than by a default route.
+    fn direct_link(&self, target: IpAddr) -> Option<u32> {
+        if self.network.is_local(target) {
+            return self
+                .network
+                .links
+                .iter()
+                .find(|link| link.kind == LinkKind::Loopback)
+                .map(|link| link.index);
+        }
+        let route = self.network.best_route(target, |route| !route.is_default() && self.leads_out(route))?;
+        Some(route.link)
+    }
+
+    /// A tunnel that is younger than ours may have been built on it.
+    fn leads_out(&self, route: &Route) -> bool {
+        self.network.link(route.link).is_some_and(|link| {
+            !self.network.rests_on(link, self.tunnel)
+                && (link.kind != LinkKind::Tunnel || link.index < self.tunnel)
+        })
+    }
+
+    /// How to reach `target` over `interface`, if it can be done now.
+    pub fn binding(&self, interface: &str, target: IpAddr) -> Option<Binding> {
+        let link = self.network.link_named(interface).filter(|link| link.up && link.carrier)?;
+        let source = Family::of(target).unspecified();
+        let unbound = Binding {
+            link: link.index,
+            addresses: BTreeSet::new(),
+            gateway: None,
+            to_interface: false,
+            source,
+        };
+        if link.kind == LinkKind::Loopback || self.network.is_local(target) {
+            return (link.kind == LinkKind::Loopback && self.network.is_local(target)).then_some(unbound);
+        }
+        let route = self.network.best_route(target, |route| route.link == link.index)?;
+        let addresses = sources(link, target);
+        let first = *addresses.first()?;
+        let source = if route.table == MAIN_TABLE { source } else { first };
+        Some(Binding { addresses, gateway: route.gateway, to_interface: true, source, ..unbound })
+    }
+
+    /// Whether `interface` could carry traffic to the world at large, or to one of `targets`.
+    pub fn is_usable(&self, interface: &str, targets: &BTreeSet<IpAddr>) -> bool {
+        let anywhere = Family::BOTH.map(Family::unspecified);
+        anywhere.iter().chain(targets).any(|target| self.binding(interface, *target).is_some())
+    }
+
+    /// The link to answer `remote` by, if the main table would send the answer into the tunnel.
+    pub fn detour(&self, remote: IpAddr) -> Option<u32> {
+        let usual = self.network.best_route(remote, |route| route.table == MAIN_TABLE)?;
+        if usual.link != self.tunnel || self.network.is_local(remote) {
+            return None;
+        }
+        let other =
+            self.network.best_route(remote, |route| route.table == MAIN_TABLE && self.leads_out(route))?;
+        Some(other.link)
+    }
+}
+
+/// The addresses of `link` from which `target` could be dialled.
+fn sources(link: &Link, target: IpAddr) -> BTreeSet<IpAddr> {
+    let scope = |address: IpAddr| match address {
+        IpAddr::V4(_) => None,
+        IpAddr::V6(address) => Some(address.is_unicast_link_local()),
+    };
+    link.addresses
+        .iter()
+        .map(|address| address.addr())
+        .filter(|address| scope(*address) == scope(target))
+        .collect()
+}
+
+impl Uplink {
+    pub fn new(name: &str, choice: Choice<'_>) -> Uplink {
+        Uplink { name: name.to_owned(), mode: choice.mode, cap: choice.cap, wished: choice.pattern.is_some() }
+    }
+}
