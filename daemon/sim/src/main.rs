@@ -127,8 +127,10 @@ fn main() -> ExitCode {
     }
 }
 
+type Fallible<T> = Result<T, Box<dyn Error>>;
+
 /// How many runs missed a bar.
-type Outcome = Result<usize, Box<dyn Error>>;
+type Outcome = Fallible<usize>;
 
 fn list(out: &mut impl Write) -> Outcome {
     for (group, cases) in catalogue::GROUPS {
@@ -170,7 +172,7 @@ impl Run {
         Ok(misses)
     }
 
-    fn cases(&self, out: &mut impl Write) -> Result<Vec<(String, u64, Scenario)>, Box<dyn Error>> {
+    fn cases(&self, out: &mut impl Write) -> Fallible<Vec<(String, u64, Scenario)>> {
         let mut cases = Vec::new();
         for name in &self.names {
             if let Ok(number) = name.parse() {

@@ -76,7 +76,7 @@ pub struct Feedback {
 pub enum Controller {
     Reno,
     Cubic(Cubic),
-    Bbr(Bbr),
+    Bbr(Box<Bbr>),
 }
 
 impl Controller {
@@ -85,7 +85,7 @@ impl Controller {
             Transport::Reno => Controller::Reno,
             Transport::Cubic => Controller::Cubic(Cubic::new(false)),
             Transport::Quic => Controller::Cubic(Cubic::new(true)),
-            Transport::Bbr => Controller::Bbr(Bbr::new(now, handshake)),
+            Transport::Bbr => Controller::Bbr(Box::new(Bbr::new(now, handshake))),
         }
     }
 

@@ -1,0 +1,115 @@
+//! The session on hostile links. Every run also checks that packets leave intact, once and in order.
+
+use ctcp_sim::{Action, Duplex, Figure, Flow, Report, Rng, Scenario, Side};
+use ctcpd::protocol::tuning::Profile;
+use ctcpd::protocol::{Knob, Setting};
+
+use crate::{SEED, case};
+
+const SECONDS: f64 = 4.0;
+
+/// One to three links that lose, reorder and duplicate, with a call and fetches in both directions.
+fn hostile(rng: &mut Rng, most_loss: f64) -> Scenario {
+    let links = (0..=rng.below(3)).map(|_| {
+        Duplex::new(rng.between(1.5, 5.0), rng.log_between(5.0, 80.0))
+            .queue_ms(100.0)
+            .loss(rng.between(0.0, most_loss))
+            .bursts(rng.between(0.0, 3.0))
+            .reorder(rng.between(0.0, 0.3), rng.between(1.0, 30.0))
+            .duplicate(rng.between(0.0, 0.2))
+    });
+    let traffic = Scenario::new(links).flow(Flow::call(10.0)).flow(Flow::fetches(100_000));
+    traffic.flow(Flow::fetches(30_000).upward()).measure(0.0, SECONDS)
+}
+
+fn setting(knob: Knob, value: impl ToString) -> Setting {
+    Setting::parse(knob.name(), &value.to_string()).unwrap()
+}
+
+/// Has one end or the other make a change every 200 ms, and leaves the last second for it to settle.
+fn retuned(mut scenario: Scenario, rng: &mut Rng, draw: fn(&mut Rng) -> Setting) -> Scenario {
+    for step in 1..=15 {
+        scenario = scenario.at(f64::from(step) * 0.2, Action::Tune(Side::BOTH[rng.below(2)], draw(rng)));
+    }
+    scenario
+}
+
+fn for_seeds(count: u64, build: impl Fn(&mut Rng) -> Scenario) -> impl Iterator<Item = Report> {
+    (0..count).map(move |seed| {
+        println!("seed {seed}");
+        build(&mut Rng::new(seed)).run(seed)
+    })
+}
+
+#[track_caller]
+fn assert_nothing_lost(report: &Report) {
+    assert_eq!(report.figure(Figure::LostPct), Some(0.0), "{report}");
+    for flow in &report.flows[1..] {
+        assert!(flow.fetches.iter().all(|time| time.as_secs() < 20), "a fetch never ended: {report}");
+    }
+}
+
+#[track_caller]
+fn assert_ends_agree(report: &Report) {
+    assert_eq!(report.status(Side::Client).tuning.pinned, report.status(Side::Server).tuning.pinned);
+}
+
+#[test]
+fn no_packet_is_lost_under_loss_reordering_and_duplication() {
+    for_seeds(24, |rng| hostile(rng, 0.2)).for_each(|report| assert_nothing_lost(&report));
+}
+
+#[test]
+fn changing_numblks_and_blksize_on_a_live_session_drops_no_packet() {
+    let draw = |rng: &mut Rng| match rng.below(5) {
+        0 => setting([Knob::Numblks, Knob::Blksize][rng.below(2)], "auto"),
+        1 | 2 => setting(Knob::Numblks, rng.log_between(2.0, 1024.0) as u16),
+        _ => setting(Knob::Blksize, rng.log_between(4.0, 128.0) as u16),
+    };
+    for report in for_seeds(16, |rng| retuned(hostile(rng, 0.1), rng, draw)) {
+        assert_nothing_lost(&report);
+        assert_ends_agree(&report);
+    }
+}
+
+#[test]
+fn changing_the_profile_on_a_live_session_drops_no_packet() {
+    let draw = |rng: &mut Rng| setting(Knob::Profile, Profile::NAMES[rng.below(Profile::NAMES.len())]);
+    for report in for_seeds(16, |rng| retuned(hostile(rng, 0.05), rng, draw)) {
+        assert_nothing_lost(&report);
+        assert_ends_agree(&report);
+    }
+}
+
+#[test]
+fn no_mixture_of_settings_wedges_a_session() {
+    let draw = |rng: &mut Rng| loop {
+        let code = rng.log_between(1.0, 1100.0) as u16 - 1;
+        if let Some(setting) = Setting::from_code(Knob::ALL[rng.below(Knob::ALL.len())], code) {
+            return setting;
+        }
+    };
+    let build = |rng: &mut Rng| {
+        let tuned = retuned(hostile(rng, 0.2), rng, draw).measure(SECONDS + 2.0, SECONDS + 3.0);
+        let restore = |scenario: Scenario, knob| {
+            scenario.at(SECONDS, Action::Tune(Side::Client, setting(knob, "auto")))
+        };
+        Knob::ALL.iter().copied().fold(tuned, restore)
+    };
+    for_seeds(16, build).for_each(|report| assert_nothing_lost(&report));
+}
+
+#[test]
+fn a_transfer_goes_on_when_16_bit_counters_wrap() {
+    let link = Duplex::new(100.0, 5.0).queue_ms(20.0).loss(0.03).reorder(0.05, 2.0).duplicate(0.02);
+    let report = Scenario::bulk([link]).measure(0.0, 12.0).run(SEED);
+    assert!(report.status(Side::Server).traffic.tx_segments > 1 << 16, "{report}");
+    assert!(report.figure(Figure::StallMs) < Some(200.0), "{report}");
+}
+
+#[test]
+fn a_seed_always_gives_the_same_run_and_another_seed_does_not() {
+    let scenario = case("laptop").measure(0.0, 1.0);
+    assert!(scenario.run(1).samples == scenario.run(1).samples);
+    assert!(scenario.run(1).samples != scenario.run(2).samples);
+}
