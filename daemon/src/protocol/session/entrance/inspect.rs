@@ -1,0 +1,66 @@
+//! What the entrance needs to know of a packet, and the one change that it may make to it.
+
+use etherparse::{IpNumber, Ipv4HeaderSlice, LaxIpSlice, TcpHeaderSlice, TcpOptionElement};
+
+use crate::protocol::session::random::mix;
+
+/// TCP payloads from this size up are part of a transfer, however slow it is so far.
+const TRANSFER_PAYLOAD: usize = 1000;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Facts {
+    /// A keyed hash of the addresses, the protocol and the ports.
+    pub flow: u64,
+    pub transfer: bool,
+    /// The acknowledgement number of a TCP packet that says nothing else.
+    pub bare_ack: Option<u32>,
+}
+
+pub fn inspect(packet: &[u8], key: u64) -> Facts {
+    let Ok((ip, _)) = LaxIpSlice::from_slice(packet) else { return Facts::default() };
+    let addresses = if ip.ipv4().is_some() { &packet[12..20] } else { &packet[8..40] };
+    let payload = ip.payload();
+    let has_ports =
+        [IpNumber::TCP, IpNumber::UDP, IpNumber::SCTP, IpNumber::UDP_LITE].contains(&payload.ip_number);
+    // Only the first fragment has ports, and all fragments must stay together.
+    let ports = payload.payload.first_chunk().filter(|_| has_ports && !payload.fragmented);
+    let transport =
+        u64::from(payload.ip_number.0) << 32 | u64::from(ports.map_or(0, |p| u32::from_be_bytes(*p)));
+    let words = addresses.as_chunks().0.iter().map(|word| u64::from_be_bytes(*word));
+    let flow = words.chain([transport]).fold(key, |hash, word| mix(hash ^ word, key));
+    let tcp = (payload.ip_number == IpNumber::TCP && !payload.fragmented).then_some(payload.payload);
+    let Some(tcp) = tcp.and_then(|tcp| TcpHeaderSlice::from_slice(tcp).ok()) else {
+        return Facts { flow, ..Facts::default() };
+    };
+    let data = payload.payload.len() - tcp.slice().len();
+    let bare_ack = (data == 0 && is_bare(&tcp)).then(|| tcp.acknowledgment_number());
+    Facts { flow, transfer: data >= TRANSFER_PAYLOAD, bare_ack }
+}
+
+fn is_bare(tcp: &TcpHeaderSlice) -> bool {
+    const ONLY_ACK: u8 = 0x10;
+    let plain = |option| matches!(option, Ok(TcpOptionElement::Noop | TcpOptionElement::Timestamp(..)));
+    tcp.slice()[13] == ONLY_ACK && !tcp.ns() && tcp.options_iterator().all(plain)
+}
+
+/// Sets Congestion Experienced, if the packet's sender understands it.
+pub fn mark_congestion(packet: &mut [u8]) -> bool {
+    const CE: u8 = 0b11;
+    match packet.first().map(|byte| byte >> 4) {
+        Some(4) if Ipv4HeaderSlice::from_slice(packet).is_ok() && packet[1] & CE != 0 => {
+            let word = |packet: &[u8], at: usize| u16::from_be_bytes([packet[at], packet[at + 1]]);
+            let before = word(packet, 0);
+            packet[1] |= CE;
+            // RFC 1624, equation 3.
+            let sum = u32::from(!word(packet, 10)) + u32::from(!before) + u32::from(word(packet, 0));
+            let sum = (sum & 0xffff) + (sum >> 16);
+            packet[10..12].copy_from_slice(&(!((sum + (sum >> 16)) as u16)).to_be_bytes());
+            true
+        }
+        Some(6) if packet.len() >= 40 && packet[1] & CE << 4 != 0 => {
+            packet[1] |= CE << 4;
+            true
+        }
+        _ => false,
+    }
+}

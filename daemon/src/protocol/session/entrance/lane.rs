@@ -1,0 +1,134 @@
+//! One flow's queue, and the cutting of its packets into chunks.
+
+use std::collections::VecDeque;
+
+use super::codel::Codel;
+use crate::protocol::Time;
+use crate::protocol::session::bucket::Bucket;
+use crate::protocol::session::wire::{CHUNK_HEADER, ChunkHeader, Class, Link, Position, TURNS, Writer};
+
+/// The bytes of an offloaded packet's MSS, which go before it.
+pub const MSS_PREFIX: usize = 2;
+
+pub struct Queued {
+    /// The packet, after its MSS if it is offloaded.
+    pub bytes: Vec<u8>,
+    pub offloaded: bool,
+    pub bare_ack: Option<u32>,
+    pub since: Time,
+}
+
+impl Queued {
+    pub fn packet_mut(&mut self) -> &mut [u8] {
+        &mut self.bytes[if self.offloaded { MSS_PREFIX } else { 0 }..]
+    }
+}
+
+pub struct Lane {
+    pub flow: u64,
+    pub class: Class,
+    /// Whether it is in one of the entrance's rounds.
+    pub listed: bool,
+    /// Bytes that it may still send in its present turn of the round.
+    pub deficit: isize,
+    pub usage: Bucket,
+    pub codel: Codel,
+    packets: VecDeque<Queued>,
+    /// Bytes of the first packet that are in segments already.
+    cut: usize,
+    /// Bytes that are not.
+    backlog: usize,
+    /// Where the last chunk went, and for each stream the end of what the lane put there.
+    last: Option<Position>,
+    ends: [u64; 2],
+    turn: u8,
+}
+
+impl Lane {
+    pub fn new(flow: u64) -> Lane {
+        Lane {
+            flow,
+            class: Class::Interactive,
+            listed: false,
+            deficit: 0,
+            usage: Bucket::default(),
+            codel: Codel::default(),
+            packets: VecDeque::new(),
+            cut: 0,
+            backlog: 0,
+            last: None,
+            ends: [0; 2],
+            turn: 0,
+        }
+    }
+
+    pub fn backlog(&self) -> usize {
+        self.backlog
+    }
+
+    /// Whether the peer, whose decoders stand at `floors`, has delivered all that the lane sent.
+    pub fn settled(&self, floors: [u64; 2]) -> bool {
+        self.ends[0] <= floors[0] && self.ends[1] <= floors[1]
+    }
+
+    pub fn push(&mut self, packet: Queued) {
+        self.backlog += packet.bytes.len();
+        self.packets.push_back(packet);
+    }
+
+    /// The first packet, unless part of it has left.
+    pub fn untouched(&mut self) -> Option<&mut Queued> {
+        self.packets.front_mut().filter(|_| self.cut == 0)
+    }
+
+    pub fn oldest(&self) -> Option<Time> {
+        self.packets.front().map(|packet| packet.since)
+    }
+
+    pub fn pop(&mut self) -> Option<Queued> {
+        let packet = self.packets.pop_front()?;
+        self.backlog -= packet.bytes.len() - std::mem::take(&mut self.cut);
+        if self.packets.is_empty() {
+            // The room that a flood needed must not stay with each of a thousand lanes.
+            self.packets.shrink_to(64);
+        }
+        Some(packet)
+    }
+
+    /// Takes back the last packet if it is a bare acknowledgement, older than `ack`, that waits
+    /// behind another.
+    pub fn supersede(&mut self, ack: u32) -> Option<Queued> {
+        let older = self.packets.back()?.bare_ack.is_some_and(|old| (ack.wrapping_sub(old) as i32) > 0);
+        let packet = (older && self.packets.len() > 1).then(|| self.packets.pop_back())??;
+        self.backlog -= packet.bytes.len();
+        Some(packet)
+    }
+
+    /// Writes as much of the first packet as fits the segment at `at`, and returns it once it is whole.
+    pub fn write_chunk(
+        &mut self,
+        id: u16,
+        at: Position,
+        floors: [u64; 2],
+        out: &mut Writer,
+    ) -> Option<Queued> {
+        let packet = self.packets.front()?;
+        let rest = &packet.bytes[self.cut..];
+        let data = &rest[..rest.len().min(out.room() - CHUNK_HEADER)];
+        let (first, last) = (self.cut == 0, data.len() == rest.len());
+        // A continuation always names its predecessor: that may have been abandoned.
+        let after = self.last.filter(|_| !first || !self.settled(floors)).map(Link::to);
+        if self.last.is_some_and(|last| last.class != at.class) {
+            self.turn = (self.turn + 1) % TURNS;
+        }
+        let offloaded = first && packet.offloaded;
+        ChunkHeader { lane: id, turn: self.turn, first, last, offloaded, after }.write(data.len(), out);
+        out.bytes(data);
+        self.cut += data.len();
+        self.backlog -= data.len();
+        self.deficit -= (CHUNK_HEADER + data.len()) as isize;
+        self.last = Some(at);
+        self.ends[at.class] = at.number + 1;
+        last.then(|| self.pop())?
+    }
+}

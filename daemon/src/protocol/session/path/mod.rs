@@ -1,0 +1,306 @@
+//! One path: an uplink of the dialler and an address of the listener, with its own packet numbers,
+//! estimates and congestion controller.
+
+mod address;
+mod delay;
+mod flight;
+mod health;
+mod meter;
+mod mtu;
+mod pacer;
+mod received;
+mod report;
+
+use std::time::Duration;
+
+use address::Address;
+pub use delay::{Delay, PeerClock};
+use flight::Flight;
+pub use flight::{Cargo, Sent, Verdict};
+use health::Health;
+use meter::Loss;
+use mtu::Mtu;
+use pacer::Pacer;
+pub use received::{MAX_ACK_DELAY, Received};
+use report::Counters;
+
+use super::congestion::{Controller, DATAGRAM, Progress, Sample};
+use super::wire::{Ack, Class};
+use crate::protocol::status::PathState;
+use crate::protocol::tuning::Congestion;
+use crate::protocol::{DropReason, Mode, Priority, Route, Time};
+
+/// Acks are an eighth of a round trip apart, within these bounds.
+const ACK_GAP: (Duration, Duration) = (Duration::from_micros(500), Duration::from_millis(10));
+
+/// Feedback takes at most this share of a path's capacity, taking each to be this many bytes.
+const FEEDBACK_SHARE: (f64, f64) = (0.25, 100.0);
+
+/// After a silence this long the path may have become anything, so its controller starts afresh.
+const FORGET_AFTER: Duration = Duration::from_secs(1);
+
+/// A datagram that nothing has been heard of for this long is no longer tracked.
+const TRACKED_FOR: Duration = Duration::from_secs(10);
+
+pub struct Path {
+    pub id: u8,
+    /// Empty at the listener until the dialler has said; `mode` is `Off` until then.
+    pub name: String,
+    pub mode: Mode,
+    /// Whether the dialler's uplink has a link, an address and a route.
+    pub up: bool,
+    pub address: Address,
+    pub health: Health,
+    pub received: Received,
+    pub flight: Flight,
+    pub delay: Delay,
+    pub loss: Loss,
+    pub mtu: Mtu,
+    pub controller: Controller,
+    pub counters: Counters,
+    pacer: Pacer,
+    /// The first part of a split symbol, and the number of its datagram.
+    pub head: Option<(u64, Vec<u8>)>,
+    pub ping_wanted: bool,
+    /// Feedback must go over this path at once, and when it last did.
+    pub feedback_owed: bool,
+    pub feedback_at: Time,
+    /// When its controller last started, or had bulk or padding to measure with.
+    pub loaded_at: Time,
+    /// Whether it has carried a full segment, so that a larger MTU would be of use.
+    pub mtu_matters: bool,
+    /// The state last given in an event.
+    pub announced: PathState,
+}
+
+impl Path {
+    pub fn new(now: Time, id: u8, congestion: Congestion) -> Path {
+        let delay = Delay::default();
+        let mut health = Health::default();
+        health.fall_silent(now, 0);
+        Path {
+            id,
+            name: String::new(),
+            mode: Mode::Off,
+            up: true,
+            address: Address::default(),
+            health,
+            received: Received::default(),
+            flight: Flight::default(),
+            controller: Controller::new(congestion, now, &delay),
+            delay,
+            loss: Loss::default(),
+            mtu: Mtu::default(),
+            counters: Counters::default(),
+            pacer: Pacer::default(),
+            head: None,
+            ping_wanted: false,
+            feedback_owed: false,
+            feedback_at: Time::ZERO,
+            loaded_at: now,
+            mtu_matters: false,
+            announced: PathState::Probing,
+        }
+    }
+
+    /// Whether anything may be sent on it.
+    pub fn is_open(&self) -> bool {
+        self.up && self.mode != Mode::Off && self.address.route().is_some()
+    }
+
+    pub fn works(&self) -> bool {
+        self.is_open() && self.health.answers()
+    }
+
+    /// The path leads through another network now: what was measured no longer holds.
+    pub fn forget(&mut self, now: Time) {
+        (self.delay, self.loss, self.mtu) = Default::default();
+        self.health.proven = false;
+        self.health.fall_silent(now, self.flight.next_number());
+        self.restart(now, self.controller.kind());
+    }
+
+    pub fn restart(&mut self, now: Time, congestion: Congestion) {
+        self.controller = Controller::new(congestion, now, &self.delay);
+        self.loaded_at = now;
+    }
+
+    /// A handshake has shown that `route` works both ways.
+    pub fn vouch(&mut self, now: Time, route: Route, rtt: Option<Duration>) {
+        self.address.adopt(route);
+        (self.health.proven, self.health.silence) = (true, None);
+        if let Some(rtt) = rtt {
+            self.delay.sample_rtt(now, rtt);
+            self.restart(now, self.controller.kind());
+        }
+    }
+
+    /// The bytes of IP and UDP header on each datagram.
+    pub fn overhead(&self) -> usize {
+        if self.address.route().is_some_and(|route| route.remote.ip().to_canonical().is_ipv4()) {
+            28
+        } else {
+            48
+        }
+    }
+
+    /// The longest datagram that it is known to carry.
+    pub fn max_datagram(&self) -> usize {
+        usize::from(self.mtu.size()) - self.overhead()
+    }
+
+    /// The chance that a datagram is lost for reasons that sending less would not remove.
+    pub fn random_loss(&self) -> f64 {
+        // Beyond this, repairs would only be repaired in turn.
+        const WORST: f64 = 0.6;
+        self.loss.expected().min(self.controller.random_loss()).min(WORST)
+    }
+
+    pub fn ack_gap(&self) -> Duration {
+        let narrow = (self.controller.capacity() * FEEDBACK_SHARE.0).time_for(FEEDBACK_SHARE.1);
+        (self.delay.min_rtt() / 8).max(narrow.min(ACK_GAP.1 * 4)).clamp(ACK_GAP.0, ACK_GAP.1.max(narrow))
+    }
+
+    /// Bytes that may be sent at once, or when to ask again; `None` if that takes an ack.
+    ///
+    /// With `overdraft` the window and the pace stretch a little, so that a call does not wait for
+    /// a download that has used them up. The download pays it back.
+    pub fn allowance(&self, now: Time, overdraft: bool) -> Result<usize, Option<Time>> {
+        let window = self.controller.window();
+        let window = if overdraft { window + window / 4 + 2 * DATAGRAM } else { window };
+        if self.flight.bytes() >= window || self.flight.is_full() {
+            return Err(None);
+        }
+        let paced = self.pacer.allowance(now, self.controller.pace(), overdraft).map_err(Some)?;
+        Ok(paced.min(window - self.flight.bytes()))
+    }
+
+    /// Records a datagram of `len` bytes. `cargo` is `None` if it asks for no ack.
+    pub fn record(&mut self, now: Time, number: u64, len: usize, cargo: Option<Cargo>, priority: Priority) {
+        let size = len + self.overhead();
+        self.counters.sent(now, len, cargo);
+        let Some(cargo) = cargo else { return };
+        let counted = priority == Priority::Normal;
+        if counted {
+            self.pacer.spend(now, self.controller.pace(), size);
+        }
+        if matches!(cargo, Cargo::Symbol(Class::Bulk, _) | Cargo::Padding) {
+            self.loaded_at = now;
+        }
+        self.flight.push(number, now, size as u16, cargo, counted);
+        self.health.ask(now);
+    }
+
+    /// Takes in an ack that the peer wrote at `written` and sent over this path or not, and tells
+    /// `settle` whether each cargo arrived.
+    pub fn handle_ack(
+        &mut self,
+        now: Time,
+        ack: &Ack,
+        written: Time,
+        own: bool,
+        mut settle: impl FnMut(Cargo, bool),
+    ) -> Result<(), DropReason> {
+        let largest = self.flight.largest_in(ack)?;
+        let mut progress = Progress::new(now, self.health.silence.is_some());
+        let mtu = &mut self.mtu;
+        let timed = self.flight.handle_ack(now, ack, largest, self.delay.rtt(), |sent, verdict| {
+            judge(now, sent, verdict, mtu, &mut progress);
+            settle(sent.cargo, matches!(verdict, Verdict::Arrived | Verdict::Late));
+        });
+        if let Some(sent) = timed {
+            let rtt = (now - sent.at).saturating_sub(ack.age).max(Duration::from_micros(1));
+            let transit = written - ack.age - sent.at;
+            let first = !self.delay.is_measured();
+            self.delay.sample(now, rtt, now - progress.oldest.unwrap_or(sent.at), transit);
+            if first {
+                self.restart(now, self.controller.kind());
+            }
+            self.health.acked_at = Some(now);
+            progress.sample = Some(Sample { sent_at: sent.at, sent_total: sent.total, transit });
+        }
+        self.mtu.review();
+        self.learn(progress);
+        if let Some(silence) = self.health.silence.take_if(|silence| own && largest >= silence.from) {
+            if now - silence.since > FORGET_AFTER.max(self.delay.min_rtt() * 4) {
+                self.restart(now, self.controller.kind());
+            }
+            self.health.proven = true;
+        }
+        Ok(())
+    }
+
+    fn learn(&mut self, mut progress: Progress) {
+        // An outage says nothing about the loss before or after it.
+        const LOST_IN_SILENCE: u32 = 3;
+        if progress.arrived + progress.lost + progress.late == 0 {
+            return;
+        }
+        self.counters.lost += u64::from(progress.lost);
+        self.counters.lost = self.counters.lost.saturating_sub(progress.late.into());
+        let lost = if progress.after_silence { progress.lost.min(LOST_IN_SILENCE) } else { progress.lost };
+        self.loss.record(
+            progress.now,
+            progress.arrived + progress.late,
+            i64::from(lost) - i64::from(progress.late),
+        );
+        progress.in_flight = self.flight.bytes();
+        self.controller.handle_progress(&progress, &self.delay);
+    }
+
+    /// When the path falls silent, unless an ack comes first.
+    pub fn silence_due(&self) -> Option<Time> {
+        if self.health.silence.is_some() {
+            return None;
+        }
+        // A probe may be too large, and a datagram of low priority may be starved.
+        let mut asked = self.flight.unanswered().filter(|sent| sent.cargo != Cargo::MtuProbe && sent.counted);
+        let lone = asked.next()?.at + MAX_ACK_DELAY;
+        let acked = asked.next().map_or(lone, |second| lone.min(second.at + ACK_GAP.1));
+        let timeout = self.delay.timeout();
+        Some((acked + timeout).max(self.health.acked_at.unwrap_or_default() + timeout / 2))
+    }
+
+    /// When the oldest datagram is given up without an ack, and as what.
+    pub fn loss_due(&self) -> Option<(Time, Verdict)> {
+        let overtaken = self.flight.loss_due(self.delay.answer()).map(|due| (due, Verdict::Lost));
+        overtaken.or_else(|| {
+            Some((self.flight.oldest()?.at + TRACKED_FOR.max(self.delay.rtt() * 3), Verdict::Unknown))
+        })
+    }
+
+    pub fn handle_timeout(&mut self, now: Time, mut settle: impl FnMut(Cargo, bool)) {
+        if self.silence_due().is_some_and(|due| due <= now) {
+            self.health.fall_silent(now, self.flight.next_number());
+            // Most likely the tail of a burst was lost, and then its repair is the best probe.
+            self.flight.unanswered().next_back().into_iter().for_each(|sent| settle(sent.cargo, false));
+        }
+        let mut progress = Progress::new(now, self.health.silence.is_some());
+        while let Some((_, verdict)) = self.loss_due().filter(|(due, _)| *due <= now) {
+            self.flight.condemn_oldest(verdict, |sent, verdict| {
+                judge(now, sent, verdict, &mut self.mtu, &mut progress);
+                settle(sent.cargo, false);
+            });
+        }
+        self.learn(progress);
+        self.controller.handle_timeout(now, self.flight.unanswered().next().map(|sent| sent.at));
+    }
+
+    /// When [`handle_timeout`](Self::handle_timeout) next has something to do.
+    pub fn poll_timeout(&self) -> Option<Time> {
+        let controller = self.controller.poll_timeout(self.flight.unanswered().next().map(|sent| sent.at));
+        [self.silence_due(), self.loss_due().map(|(due, _)| due), controller].into_iter().flatten().min()
+    }
+}
+
+fn judge(now: Time, sent: &Sent, verdict: Verdict, mtu: &mut Mtu, progress: &mut Progress) {
+    if sent.cargo == Cargo::MtuProbe {
+        mtu.judge_probe(now, sent.size, verdict);
+    } else if sent.counted {
+        mtu.judge(sent.size, verdict);
+    }
+    // A lost probe is no sign of congestion.
+    if sent.counted && (sent.cargo != Cargo::MtuProbe || verdict == Verdict::Arrived) {
+        progress.count(sent, verdict);
+    }
+}

@@ -1,0 +1,35 @@
+//! Spreads a window over its round trip, in batches as large as the rate allows.
+
+use std::time::Duration;
+
+use crate::protocol::session::bucket::Bucket;
+use crate::protocol::session::congestion::DATAGRAM;
+use crate::protocol::{MAX_BATCH, Rate, Time};
+
+/// A batch lasts about this long at the path's rate: short beside any queue, long beside a wake-up.
+const BATCH_TIME: Duration = Duration::from_micros(600);
+
+/// A wake-up may be this late without costing any capacity.
+const SLACK: Duration = Duration::from_micros(1500);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pacer(Bucket);
+
+impl Pacer {
+    /// Bytes that may be sent at once, or when to ask again. A datagram may overrun the allowance.
+    pub fn allowance(&self, now: Time, rate: Rate, overdraft: bool) -> Result<usize, Time> {
+        let batch = rate.bytes_in(BATCH_TIME).min(MAX_BATCH as f64);
+        let slack = rate.bytes_in(SLACK).max(DATAGRAM as f64 / 2.0);
+        let level = if overdraft { slack + batch + 3.0 * DATAGRAM as f64 } else { slack };
+        match self.0.drained_to(rate, level) {
+            at if at > now => Err(at),
+            _ => Ok((level + batch - self.0.used(now, rate)).max(1.0) as usize),
+        }
+    }
+
+    pub fn spend(&mut self, now: Time, rate: Rate, bytes: usize) {
+        // What was sent at a high rate must not be paid for at a much lower one.
+        let most = rate.bytes_in(SLACK + BATCH_TIME) * 2.0 + 6.0 * DATAGRAM as f64;
+        self.0.spend(now, rate, bytes as f64, most);
+    }
+}

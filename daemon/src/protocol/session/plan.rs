@@ -1,0 +1,165 @@
+//! All that follows from the state of the paths: the schedule, and the sizes and times that go with it.
+
+use std::time::Duration;
+
+use super::budget::Budget;
+use super::congestion::DATAGRAM;
+use super::datagram::SYMBOL_OVERHEAD;
+use super::entrance::{Aim, Conditions};
+use super::path::Path;
+use super::schedule::{Schedule, goodput};
+use super::stream::Shape;
+use super::wire::Class;
+use super::{Session, SessionEvent, settle};
+use crate::coding::MAX_SEGMENT;
+use crate::protocol::status::PathState;
+use crate::protocol::tuning::MAX_NUMBLKS;
+use crate::protocol::{Rate, Time, Tuning};
+
+/// A block is half a bandwidth-delay product, within these bounds. Larger blocks waste fewer
+/// repairs; smaller ones are mended sooner and cost less to code.
+const BLKSIZES: (usize, usize) = (16, 64);
+const INTERACTIVE_BLKSIZE: usize = 32;
+
+/// The open blocks hold this many bandwidth-delay products, so that a block which takes several
+/// rounds of repair stalls nothing. There are never fewer than the second figure.
+const OPEN_ROUNDS: f64 = 12.0;
+const MIN_NUMBLKS: usize = 16;
+
+/// A segment is given up after this many round trips, or this long if that is more. By then the
+/// inner protocol has sent it again.
+const DEADLINE: (u32, Duration) = (10, Duration::from_secs(2));
+
+/// The entrance tolerates this much standing delay at least, and drops after this much at least.
+const MIN_TARGET: Duration = Duration::from_millis(10);
+const MIN_PATIENCE: Duration = Duration::from_secs(1);
+
+/// How long bulk segments have lately taken from the entrance to being confirmed, at worst. That
+/// is the round trip that an inner flow sees, with the waits for slow paths and for repairs.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Delivery {
+    peak: Duration,
+    at: Time,
+}
+
+impl Delivery {
+    pub fn record(&mut self, now: Time, took: Duration) {
+        const FADES_IN: Duration = Duration::from_secs(2);
+        let fade = (now - self.at).div_duration_f64(FADES_IN.max(took * 8)).min(1.0);
+        *self = Delivery { peak: took + self.peak.saturating_sub(took).mul_f64(1.0 - fade), at: now };
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub schedule: Schedule,
+    pub shapes: [Shape; 2],
+    pub conditions: Conditions,
+    /// The size of a full segment: one that every path in use can carry.
+    pub segment: usize,
+    pub deadline: Duration,
+}
+
+impl Plan {
+    /// `credit` is the number of bulk segments that the peer has room for, or zero if unknown.
+    pub fn new(
+        now: Time,
+        paths: &[Path],
+        tuning: Tuning,
+        budget: Budget,
+        delivery: Duration,
+        credit: u64,
+    ) -> Plan {
+        let schedule = Schedule::new(now, paths);
+        let (mut capacity, mut rtt, mut skew, mut segment) =
+            (Rate::ZERO, Duration::ZERO, Duration::ZERO, MAX_SEGMENT);
+        for seat in schedule.seats().iter().filter(|seat| seat.worthwhile) {
+            let path = &paths[seat.path];
+            capacity = capacity + goodput(path);
+            rtt = rtt.max(path.delay.answer());
+            skew = skew.max(seat.skew);
+            // A path that has carried no bulk yet has had no reason to probe.
+            if path.mtu_matters || !seat.overflow && seat.lead == 0 {
+                segment = segment.min(path.max_datagram() - SYMBOL_OVERHEAD);
+            }
+        }
+        let windows = budget.windows();
+        let room = if credit > 0 { credit.min(windows[Class::Bulk]) } else { windows[Class::Bulk] };
+        let bulk =
+            bulk_shape(tuning, capacity.bytes_in(rtt) / DATAGRAM as f64, room as usize, windows[Class::Bulk]);
+        let interactive = Shape {
+            numblks: tuning.numblks().unwrap_or(MAX_NUMBLKS.into()),
+            blksize: tuning
+                .blksize()
+                .unwrap_or(INTERACTIVE_BLKSIZE)
+                .min(windows[Class::Interactive] as usize / 2),
+            window: windows[Class::Interactive],
+        };
+        Plan {
+            schedule,
+            shapes: [interactive, bulk],
+            conditions: conditions(capacity, delivery.max(rtt), skew, budget),
+            segment,
+            deadline: (rtt * DEADLINE.0).max(DEADLINE.1),
+        }
+    }
+}
+
+/// `bdp` and `room` are in segments.
+fn bulk_shape(tuning: Tuning, bdp: f64, room: usize, window: u64) -> Shape {
+    let blksize =
+        tuning.blksize().unwrap_or(((bdp / 2.0) as usize).clamp(BLKSIZES.0, BLKSIZES.1)).min(room.max(1));
+    let wanted =
+        ((bdp * OPEN_ROUNDS) as usize / blksize).max(MIN_NUMBLKS * BLKSIZES.0 / blksize.min(BLKSIZES.0));
+    let numblks =
+        tuning.numblks().unwrap_or(wanted.min(MAX_NUMBLKS.into())).min(room.div_ceil(blksize).max(1));
+    Shape { numblks, blksize, window }
+}
+
+fn conditions(capacity: Rate, rtt: Duration, skew: Duration, budget: Budget) -> Conditions {
+    // Cubic keeps 70% of its window when it backs off, so a queue of 43% of its round trip keeps the
+    // link busy. And the queue must be able to grow to where the slowest path comes into play.
+    let target = (rtt / 2).max(skew + skew / 4 + MIN_TARGET);
+    let first_flight =
+        if capacity > Rate::ZERO { capacity.time_for(32.0 * DATAGRAM as f64) } else { Duration::ZERO };
+    Conditions {
+        capacity,
+        aim: Aim { target, interval: ((rtt + target) * 2).max(Duration::from_millis(100)) },
+        patience: (target * 6).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
+        memory: budget.entrance(),
+    }
+}
+
+impl Session {
+    pub(super) fn make_plan(&self, now: Time) -> Plan {
+        let credit = if self.peer_clock.is_set() { self.streams[Class::Bulk].credit() } else { 0 };
+        Plan::new(now, &self.paths, self.tuning(), self.budget, self.delivery.peak, credit)
+    }
+
+    /// Brings the plan up to date, and all that depends on it.
+    pub(super) fn replan(&mut self, now: Time) {
+        if !std::mem::take(&mut self.stale) {
+            return;
+        }
+        self.plan = self.make_plan(now);
+        self.entrance.conditions = self.plan.conditions;
+        for class in Class::ALL {
+            self.streams[class].shape = self.plan.shapes[class];
+        }
+        let covered = self.plan.schedule.best().is_some_and(|best| self.paths[best].works());
+        for at in 0..self.paths.len() {
+            let path = &mut self.paths[at];
+            if covered && !path.works() {
+                path.flight
+                    .write_off()
+                    .for_each(|cargo| settle(&mut self.streams, &mut self.agreement, cargo, false));
+            }
+            let state = path.state(now, self.plan.schedule.in_use(at));
+            // Short silences come and go on any lossy link, and would fill the log.
+            if state != PathState::Silent && std::mem::replace(&mut path.announced, state) != state {
+                let interface = path.name.clone();
+                self.announce(SessionEvent::PathChanged { interface, state });
+            }
+        }
+    }
+}

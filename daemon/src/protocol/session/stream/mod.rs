@@ -1,0 +1,321 @@
+//! The sending half of one stream: its open blocks, and the sender's picture of the peer's decoder.
+//!
+//! Acks on the paths tell the fate of each symbol. The peer's report of what it has not seen is the
+//! final word, and corrects the picture where an ack was lost or a repair happened to be dependent.
+
+mod block;
+mod odds;
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
+
+use block::Repair;
+pub use block::{Block, Fate, Outlook};
+
+use super::receiver::FIRST_CREDIT;
+use super::wire::{NUMBER_BITS, Report, expand};
+use crate::coding::{Encoder, MAX_SEGMENT};
+use crate::protocol::{DropReason, Time};
+
+/// The most repairs of one block that are remembered. Only a policy that floods comes near it.
+const MAX_REPAIRS: usize = 1024;
+
+/// A symbol that has been sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SymbolId {
+    /// The last segment of its range.
+    pub last: u64,
+    /// Zero for a source.
+    pub seed: u16,
+}
+
+/// How much may be open.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape {
+    pub numblks: usize,
+    pub blksize: usize,
+    /// Segments that this end's memory allows.
+    pub window: u64,
+}
+
+struct Segment {
+    fate: Fate,
+    cut_at: Time,
+}
+
+pub struct Stream {
+    pub shape: Shape,
+    encoder: Encoder,
+    /// One for each segment in the encoder.
+    segments: VecDeque<Segment>,
+    blocks: VecDeque<Block>,
+    /// The `repairs` of finished blocks, for reuse.
+    spare: Vec<Vec<Repair>>,
+    /// Segments that are cut and not yet sent, in order.
+    staged: VecDeque<u64>,
+    /// The peer's floor. It trails the encoder's while news of an abandonment is under way.
+    acknowledged: u64,
+    limit: u64,
+    seed: u16,
+    pub repairs_sent: u64,
+    pub abandoned: u64,
+}
+
+impl Stream {
+    pub fn new(shape: Shape) -> Stream {
+        Stream {
+            shape,
+            encoder: Encoder::new(),
+            segments: VecDeque::new(),
+            blocks: VecDeque::new(),
+            spare: Vec::new(),
+            staged: VecDeque::new(),
+            acknowledged: 0,
+            limit: FIRST_CREDIT,
+            seed: 0,
+            repairs_sent: 0,
+            abandoned: 0,
+        }
+    }
+
+    pub fn encoder(&self) -> &Encoder {
+        &self.encoder
+    }
+
+    pub fn blocks(&self) -> &VecDeque<Block> {
+        &self.blocks
+    }
+
+    pub fn staged(&self) -> &VecDeque<u64> {
+        &self.staged
+    }
+
+    pub fn acknowledged(&self) -> u64 {
+        self.acknowledged
+    }
+
+    /// Whether the peer has yet to confirm something.
+    pub fn outstanding(&self) -> bool {
+        self.acknowledged < self.encoder.end()
+    }
+
+    /// Segments that the peer has room for, counted from its floor.
+    pub fn credit(&self) -> u64 {
+        self.limit - self.acknowledged
+    }
+
+    pub fn memory(&self) -> usize {
+        self.encoder.memory()
+            + self.segments.capacity() * size_of::<Segment>()
+            + self.blocks.capacity() * size_of::<Block>()
+    }
+
+    /// Whether another segment may be cut.
+    pub fn has_room(&self) -> bool {
+        let block_open = self.blocks.back().is_some_and(|block| !block.closed);
+        (block_open || self.blocks.len() < self.shape.numblks)
+            && self.encoder.end() < self.limit.min(self.encoder.floor() + self.shape.window)
+    }
+
+    /// Adds a segment, which `fill` writes, to the staged ones.
+    pub fn cut(&mut self, now: Time, fill: impl FnOnce(&mut [u8; MAX_SEGMENT]) -> usize) {
+        let number = self.encoder.push(fill);
+        self.segments.push_back(Segment { fate: Fate::Unsent, cut_at: now });
+        self.staged.push_back(number);
+        let mut block = match self.blocks.pop_back_if(|block| !block.closed) {
+            Some(open) => open,
+            None => Block::new(number, self.spare.pop().unwrap_or_default()),
+        };
+        block.range.end = number + 1;
+        block.unsent += 1;
+        block.closed = block.range.end - block.range.start >= self.shape.blksize as u64;
+        self.blocks.push_back(block);
+    }
+
+    /// Records that the staged segment at `index` has left.
+    pub fn send_source(&mut self, now: Time, index: usize, loss: f32) -> Option<SymbolId> {
+        let number = self.staged.remove(index)?;
+        self.segment_mut(number)?.fate = Fate::Flying(loss);
+        let block = self.changed_block(number)?;
+        block.unsent -= 1;
+        block.exposed_since.get_or_insert(now);
+        Some(SymbolId { last: number, seed: 0 })
+    }
+
+    /// Records that a repair of `range` leaves, and picks its seed.
+    pub fn send_repair(&mut self, range: &Range<u64>, loss: f32) -> Option<SymbolId> {
+        self.seed = self.seed.checked_add(1).unwrap_or(1);
+        self.repairs_sent += 1;
+        let repair = Repair { seed: self.seed, end: range.end, fate: Fate::Flying(loss) };
+        let block = self.changed_block(range.end - 1)?;
+        block.exposed_since = None;
+        if block.repairs.len() < MAX_REPAIRS {
+            block.repairs.insert(block.repairs.partition_point(|other| other.end <= repair.end), repair);
+        }
+        Some(SymbolId { last: range.end - 1, seed: repair.seed })
+    }
+
+    /// Records that a symbol arrived or was lost. One taken for lost may still arrive.
+    pub fn resolve(&mut self, symbol: SymbolId, arrived: bool) {
+        let fate = if arrived { Fate::Arrived } else { Fate::Lost };
+        if symbol.seed == 0 {
+            match self.segment_mut(symbol.last) {
+                Some(segment) if segment.fate != Fate::Arrived => segment.fate = fate,
+                _ => return,
+            }
+        }
+        let Some(block) = self.changed_block(symbol.last) else { return };
+        block.hit |= !arrived;
+        if let Some(at) = block.repairs.iter().position(|repair| repair.seed == symbol.seed) {
+            block.repairs[at].fate = fate;
+            block.repairs.retain(|repair| repair.fate != Fate::Lost);
+        }
+    }
+
+    fn segment_mut(&mut self, number: u64) -> Option<&mut Segment> {
+        self.segments.get_mut(usize::try_from(number.checked_sub(self.encoder.floor())?).ok()?)
+    }
+
+    fn changed_block(&mut self, number: u64) -> Option<&mut Block> {
+        let at = self.blocks.partition_point(|block| block.range.end <= number);
+        let block = self.blocks.get_mut(at).filter(|block| block.range.contains(&number))?;
+        block.outlook = None;
+        Some(block)
+    }
+
+    /// The part of a block that is still held.
+    pub fn held(&self, block: usize) -> Range<u64> {
+        let range = &self.blocks[block].range;
+        range.start.max(self.encoder.floor())..range.end
+    }
+
+    /// The fates of the held segments in `range`, with their numbers.
+    pub fn fates(&self, range: Range<u64>) -> impl Iterator<Item = (u64, Fate)> {
+        let floor = self.encoder.floor();
+        let held = self.segments.range((range.start - floor) as usize..(range.end - floor) as usize);
+        range.zip(held.map(|segment| segment.fate))
+    }
+
+    pub fn outlook(&mut self, block: usize) -> Outlook {
+        if let Some(outlook) = &self.blocks[block].outlook {
+            return outlook.clone();
+        }
+        let outlook = self.blocks[block].assess(self.fates(self.held(block)));
+        self.blocks[block].outlook = Some(outlook.clone());
+        outlook
+    }
+
+    /// Dofs that are certain to be lacking, in all blocks.
+    pub fn deficit(&mut self) -> usize {
+        (0..self.blocks.len()).map(|at| if self.blocks[at].hit { self.outlook(at).deficit } else { 0 }).sum()
+    }
+
+    /// Returns how long ago the oldest newly confirmed segment was cut, if there is one.
+    pub fn handle_report(&mut self, now: Time, report: &Report) -> Result<Option<Duration>, DropReason> {
+        let floor = expand(report.floor, NUMBER_BITS, self.acknowledged);
+        let horizon = floor + u64::from(report.horizon);
+        if horizon > self.encoder.end() {
+            return Err(DropReason::BadFrame);
+        }
+        if floor < self.acknowledged {
+            return Ok(None);
+        }
+        self.acknowledged = floor;
+        self.limit = self.limit.max(floor + u64::from(report.credit));
+        let confirmed = self.oldest().filter(|_| floor > self.encoder.floor());
+        self.release(floor);
+        for block in 0..self.blocks.len() {
+            if self.blocks[block].range.start >= horizon {
+                break;
+            }
+            self.reconcile(block, horizon, report.unseen(floor));
+        }
+        Ok(confirmed.map(|cut_at| now - cut_at))
+    }
+
+    /// Replaces the picture of a block with the peer's own, where that one is whole.
+    fn reconcile(&mut self, at: usize, horizon: u64, unseen: impl Iterator<Item = Range<u64>>) {
+        let (held, block) = (self.held(at), &self.blocks[at]);
+        let range = held.start..held.end.min(horizon).max(held.start);
+        let mut runs = unseen.skip_while(|run| run.end <= range.start).peekable();
+        let whole = runs.peek().is_none_or(|run| run.start >= range.end) && range == held;
+        if !block.hit && runs.peek().is_none_or(|run| run.start >= range.end) && !whole {
+            return;
+        }
+        let mut seen = [true; crate::coding::MAX_SPAN];
+        for run in runs.take_while(|run| run.start < range.end) {
+            let inside = run.start.max(range.start) - range.start..run.end.min(range.end) - range.start;
+            seen[inside.start as usize..inside.end as usize].fill(false);
+        }
+        // A repair that arrived early stands in for a source that is still under way. When that
+        // comes, the repair will mend something else, which the report cannot show yet.
+        let standing_in = self
+            .fates(range.clone())
+            .zip(seen)
+            .any(|((_, fate), seen)| seen && matches!(fate, Fate::Flying(_) | Fate::Unsent));
+        let beyond = block.repairs.iter().any(|repair| repair.fate == Fate::Arrived && repair.end > horizon);
+        if !whole && (standing_in || beyond) {
+            return;
+        }
+        let (floor, block) = (self.encoder.floor(), &mut self.blocks[at]);
+        let segments = self.segments.range_mut((range.start - floor) as usize..(range.end - floor) as usize);
+        let count = block.repairs.len();
+        block.repairs.retain(|repair| repair.fate != Fate::Arrived);
+        let mut changed = block.repairs.len() != count;
+        for (segment, seen) in segments.zip(seen) {
+            let fate = match segment.fate {
+                Fate::Lost | Fate::Flying(_) if seen => Fate::Arrived,
+                Fate::Arrived if !seen => Fate::Lost,
+                fate => fate,
+            };
+            changed |= fate != segment.fate;
+            block.hit |= fate == Fate::Lost;
+            segment.fate = fate;
+        }
+        if changed {
+            block.outlook = None;
+        }
+    }
+
+    fn release(&mut self, floor: u64) {
+        let Some(count) = floor.checked_sub(self.encoder.floor()).filter(|count| *count > 0) else { return };
+        self.segments.drain(..count as usize);
+        self.encoder.release(floor);
+        while let Some(number) = self.staged.pop_front_if(|number| *number < floor) {
+            self.changed_block(number).into_iter().for_each(|block| block.unsent -= 1);
+        }
+        while let Some(mut done) = self.blocks.pop_front_if(|block| block.range.end <= floor) {
+            done.repairs.clear();
+            self.spare.push(done.repairs);
+        }
+        self.changed_block(floor);
+    }
+
+    /// When the oldest segment that is still held was cut.
+    pub fn oldest(&self) -> Option<Time> {
+        self.segments.front().map(|segment| segment.cut_at)
+    }
+
+    /// Gives up every segment that was cut at `time` or before.
+    pub fn abandon(&mut self, time: Time) {
+        let floor = self.encoder.floor();
+        let cut = floor + self.segments.partition_point(|segment| segment.cut_at <= time) as u64;
+        self.abandoned += self.fates(floor..cut).filter(|(_, fate)| *fate != Fate::Arrived).count() as u64;
+        self.release(cut);
+    }
+
+    /// The number below which all is given up, while the peer has yet to learn of it.
+    pub fn abandoned_below(&self) -> Option<u64> {
+        Some(self.encoder.floor()).filter(|cut| *cut > self.acknowledged)
+    }
+
+    /// Frees all that an idle session can spare.
+    pub fn trim(&mut self) {
+        self.encoder.trim();
+        self.segments.shrink_to_fit();
+        self.blocks.shrink_to_fit();
+        self.staged.shrink_to_fit();
+        self.spare = Vec::new();
+    }
+}
