@@ -94,3 +94,31 @@ impl Admission {
         Some(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NOW: Time = Time::ZERO;
+    const HERE: IpAddr = IpAddr::V4(std::net::Ipv4Addr::LOCALHOST);
+
+    #[test]
+    fn many_peers_together_get_no_more_than_the_overall_allowance() {
+        let mut overall = Allowance::default();
+        let admit =
+            |_: &u32| Admission::new(0).admit(NOW, HERE, Stamp { run: 1, serial: 1 }, &mut overall).is_ok();
+        assert_eq!((0..1000).filter(admit).count(), OVERALL.burst as usize);
+    }
+
+    #[test]
+    fn a_refused_initiation_outdates_older_ones_but_not_itself() {
+        let (mut admission, mut overall) = (Admission::new(0), Allowance::default());
+        let mut admit = |now, serial| admission.admit(now, HERE, Stamp { run: 1, serial }, &mut overall);
+        (1..=SOURCE.burst.into()).for_each(|serial| admit(NOW, serial).unwrap());
+        assert_eq!(admit(NOW, 100), Err(DropReason::RateLimited));
+        let later = NOW + Duration::from_secs(1);
+        assert_eq!(admit(later, 99), Err(DropReason::StaleHandshake));
+        assert_eq!(admit(later, 100), Ok(()));
+        assert_eq!(admit(later, 100), Err(DropReason::StaleHandshake));
+    }
+}

@@ -89,3 +89,33 @@ impl Agenda {
         &mut self.slots[slot]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::protocol::crypto::Entropy;
+
+    #[test]
+    fn the_next_deadline_is_always_the_least_and_each_slot_has_one_entry() {
+        let (mut agenda, mut model, mut entropy) = (Agenda::default(), [None; 50], Entropy::new([0; 32]));
+        for _ in 0..5000 {
+            let [slot, nanos, choice, ..] = *entropy.secret();
+            let (slot, time) = (usize::from(slot) % model.len(), Time::from_nanos(nanos.into()));
+            if choice < 200 {
+                model[slot] = (choice < 170).then_some(time);
+                agenda.set_deadline(slot, model[slot]);
+            } else if let Some(due) = agenda.pop_due(time) {
+                assert!(model[due].take().unwrap() <= time);
+            }
+            assert_eq!(agenda.next_deadline(), model.iter().flatten().min().copied());
+            assert_eq!(agenda.heap.len(), model.iter().flatten().count());
+        }
+    }
+
+    #[test]
+    fn waking_a_slot_again_does_not_give_it_another_turn() {
+        let mut agenda = Agenda::default();
+        [3, 1, 3, 3].into_iter().for_each(|slot| agenda.wake(slot));
+        assert_eq!([(); 3].map(|()| agenda.pop_ready()), [Some(3), Some(1), None]);
+    }
+}

@@ -37,3 +37,29 @@ impl Budget {
         (MIN_MEMORY + share.min(available)).min(self.limits.peer_memory).max(MIN_MEMORY)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LIMITS: Limits = Limits { peer_memory: 16 << 20, total_memory: 64 << 20 };
+
+    #[test]
+    fn peers_that_take_all_they_may_never_pass_the_total_and_end_up_even() {
+        let (mut budget, mut held) = (Budget { peers: 32, ..Budget::new(LIMITS) }, [0; 32]);
+        for round in 0..3 {
+            for peer in 0..held.len() {
+                let ceiling = budget.ceiling(held[peer]);
+                assert!(round > 0 || peer > 0 || ceiling == LIMITS.peer_memory);
+                budget.record(std::mem::replace(&mut held[peer], ceiling), ceiling);
+                assert!(held.iter().sum::<usize>() <= LIMITS.total_memory);
+            }
+        }
+        assert_eq!(held, [2 << 20; 32]);
+    }
+
+    #[test]
+    fn thousands_of_idle_peers_do_not_cramp_a_busy_one() {
+        assert_eq!(Budget { peers: 10_000, ..Budget::new(LIMITS) }.ceiling(0), LIMITS.peer_memory);
+    }
+}

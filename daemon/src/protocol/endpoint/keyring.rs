@@ -124,3 +124,38 @@ impl Keyring {
         self.retired.iter().map(|old| old.expires).fold(self.expires, Time::min)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::protocol::crypto::pair;
+
+    const NOW: Time = Time::ZERO;
+
+    fn keys(id: u32) -> Keys {
+        let (sealer, opener) = pair(&[0; 32]);
+        Keys { id, sealer, opener }
+    }
+
+    #[test]
+    fn much_traffic_brings_the_rekey_forward_and_more_spends_the_keys() {
+        let mut ring = Keyring::new(NOW, keys(1), &mut Entropy::new([0; 32]));
+        let gigabytes = (1..=256).map(|_| {
+            ring.used(1 << 30);
+            (ring.rekey_at() <= NOW, ring.is_spent(NOW))
+        });
+        let states: Vec<_> = gigabytes.collect();
+        assert_eq!(states[62..64], [(false, false), (true, false)]);
+        assert_eq!(states[254..], [(true, false), (true, true)]);
+    }
+
+    #[test]
+    fn the_keys_that_the_peer_last_used_outlast_any_number_of_unconfirmed_ones() {
+        let entropy = &mut Entropy::new([0; 32]);
+        let mut ring = Keyring::new(NOW, keys(1), entropy);
+        ring.opened(NOW, 1, 100);
+        (2..10).for_each(|id| ring.rotate(NOW, keys(id), entropy));
+        let known: Vec<_> = (1..10).filter(|id| ring.opener(NOW + 2 * OVERLAP, *id).is_some()).collect();
+        assert_eq!(known, [1, 7, 8, 9]);
+    }
+}
