@@ -45,7 +45,6 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<I
         |text: &str| text.parse::<IpAddr>().map_err(|_| "write the resolver's IP address".to_owned());
     Ok(Interface {
         addresses,
-        private_key,
         listen_port: section.read("listen_port", |field| field.number(1..=u16::MAX))?,
         public_endpoint: section.read("public_endpoint", |field| field.list(str::parse))?.unwrap_or_default(),
         control_socket: section
@@ -53,7 +52,7 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<I
             .unwrap_or_else(|| Path::new(SOCKET_DIRECTORY).join(format!("{name}.sock"))),
         state_file: section
             .read("state_file", |field| path(field, context))?
-            .unwrap_or_else(|| Path::new(STATE_DIRECTORY).join(format!("{name}.json"))),
+            .unwrap_or_else(|| default_state_file(&name, &private_key)),
         mtu: section.read("mtu", |field| field.number(least_mtu..=u16::MAX))?.unwrap_or(DEFAULT_MTU),
         offload: section.read("offload", Field::flag)?.unwrap_or(true),
         routes: section.read("routes", |field| field.choice(&routes))?.unwrap_or_default(),
@@ -61,8 +60,15 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<I
         kill_switch: section.read("kill_switch", Field::flag)?.unwrap_or(false),
         masquerade: section.read("masquerade", Field::flag)?.unwrap_or(false),
         limits: limits(section)?,
+        private_key,
         name,
     })
+}
+
+/// The key is in the name because tunnels in different network namespaces may be called the same.
+fn default_state_file(name: &str, key: &PrivateKey) -> PathBuf {
+    let [a, b, c, d, ..] = *key.public().as_bytes();
+    Path::new(STATE_DIRECTORY).join(format!("{name}-{:08x}.json", u32::from_be_bytes([a, b, c, d])))
 }
 
 /// Stricter than the kernel, because the name also goes into file names and firewall rules.

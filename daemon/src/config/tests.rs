@@ -90,7 +90,7 @@ fn the_least_file_gets_the_documented_defaults() {
         parse(format!("[interface]\naddress = '10.77.0.1'\nprivate_key = '{PRIVATE}'")).unwrap().interface;
     assert_eq!((own.name.as_str(), own.mtu, own.offload, own.routes), ("ctcp0", 1500, true, Routes::Auto));
     assert_eq!(own.control_socket, Path::new("/run/ctcp/ctcp0.sock"));
-    assert_eq!(own.state_file, Path::new("/var/lib/ctcp/ctcp0.json"));
+    assert_eq!(own.state_file, Path::new("/var/lib/ctcp/ctcp0-8520f009.json"));
     assert_eq!((own.addresses[0].prefix_len(), own.limits), (32, Limits::default()));
 }
 
