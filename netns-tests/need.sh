@@ -14,6 +14,8 @@ for command; do
         exit 1
         ;;
     cc) package=build-essential ;;
+    dpkg-deb) package=dpkg ;;
+    dpkg-shlibdeps) package=dpkg-dev ;;
     ip) package=iproute2 ;;
     nft) package=nftables ;;
     ping) package=iputils-ping ;;
