@@ -1,6 +1,7 @@
 //! `doctor`: gathers the facts, and prints what follows from them.
 
 mod machine;
+mod routing;
 mod tunnel;
 
 use std::path::Path;
@@ -82,7 +83,7 @@ fn examine(target: &Target) -> Vec<Finding> {
                 let own = &config.interface;
                 let routed = config.peers.iter().flat_map(|peer| peer.allowed_ips.clone());
                 findings.extend(machine::missing_programs(own));
-                findings.extend(tunnel::overlaps(&own.addresses, routed, &local_networks::list(&own.name)));
+                findings.extend(routing::overlaps(&own.addresses, routed, &local_networks::list(&own.name)));
             }
         }
     }

@@ -1,13 +1,11 @@
 //! What a running daemon's report says about the tunnel's health.
 
-use ctcpd::control::{Host, Network, Status, UplinkState};
+use ctcpd::control::{Host, Status, UplinkState};
 use ctcpd::protocol::status::{PathState, PathStatus, PeerState, PeerStatus};
 use ctcpd::protocol::{DropReason, Mode};
-use ipnet::IpNet;
 
-use super::Finding;
 use super::Level::{self, Problem, Warning};
-use crate::local_networks::{is_routable, overlap};
+use super::{Finding, routing};
 use crate::view::{paths, units};
 
 /// A server has many peers in the same state: a few names stand for them.
@@ -24,9 +22,11 @@ pub fn examine(status: &Status, host: &Host) -> Vec<Finding> {
     for peer in &status.peers {
         findings.extend(peer.paths.iter().filter_map(|it| path(peer, it)));
         findings.extend(spoofing(peer));
+        findings.extend(mismatch(peer));
     }
-    findings.extend(forwarding(status, host));
-    findings.extend(overlaps(&status.interface.addresses, routed, &host.networks));
+    findings.extend(strangers(status));
+    findings.extend(routing::forwarding(status, host));
+    findings.extend(routing::overlaps(&status.interface.addresses, routed, &host.networks));
     findings
 }
 
@@ -119,6 +119,42 @@ fn path(peer: &PeerStatus, path: &PathStatus) -> Option<Finding> {
     }
 }
 
+/// Why a peer that answers is still not connected.
+fn mismatch(peer: &PeerStatus) -> Option<Finding> {
+    let seen =
+        |reason: DropReason| peer.state != PeerState::Connected && peer.drops.contains_key(reason.name());
+    let (cause, remedy) = if seen(DropReason::WrongPresharedKey) {
+        ("has another preshared_key", "set the same one on both ends, or none on either")
+    } else if seen(DropReason::Incompatible) {
+        ("speaks another version of the protocol", "run the same release on both ends")
+    } else {
+        return None;
+    };
+    Some(Finding::new(Problem, "handshake", format!("{} {cause}", peer.name)).remedy(remedy))
+}
+
+/// Refused handshakes, which may be those of a peer that is missing.
+fn strangers(status: &Status) -> impl Iterator<Item = Finding> {
+    let causes = [
+        (
+            DropReason::UnknownPeer,
+            "came from a key that no peer here has",
+            "copy that client's public key into its [[peer]]",
+        ),
+        (
+            DropReason::Forged,
+            "were not meant for this end's key",
+            "copy the public key in `ctcpctl status` to the client",
+        ),
+    ];
+    let all_there =
+        !status.peers.is_empty() && status.peers.iter().all(|peer| peer.state == PeerState::Connected);
+    causes.into_iter().filter(move |_| !all_there).filter_map(|(reason, cause, remedy)| {
+        let count = status.drops.get(reason.name())?;
+        Some(Finding::new(Warning, "handshake", format!("{count} datagrams {cause}")).remedy(remedy))
+    })
+}
+
 fn spoofing(peer: &PeerStatus) -> Option<Finding> {
     let count = peer.drops.get(DropReason::Spoofed.name())?;
     let message = format!("{count} packets from {} had a source outside its allowed_ips", peer.name);
@@ -126,58 +162,6 @@ fn spoofing(peer: &PeerStatus) -> Option<Finding> {
         Finding::new(Warning, "allowed_ips", message)
             .remedy("if that network is behind it, add it to allowed_ips"),
     )
-}
-
-fn forwarding(status: &Status, host: &Host) -> Vec<Finding> {
-    let own = &status.interface;
-    let families = [
-        ("IPv4", true, host.ipv4_forwarding, "net.ipv4.ip_forward"),
-        ("IPv6", false, host.ipv6_forwarding, "net.ipv6.conf.all.forwarding"),
-    ];
-    let in_use = |ipv4| own.addresses.iter().any(|address| address.addr().is_ipv4() == ipv4);
-    let serves = own.masquerade || own.listen_port.is_some();
-    let judge = |(family, _, on, sysctl)| {
-        let off = format!("{family} forwarding is off, so peers reach this host and nothing behind it");
-        match (on, own.masquerade) {
-            (true, _) => Finding::new(Level::Ok, "forwarding", format!("{family} forwarding is on")),
-            (false, true) => Finding::new(Problem, "forwarding", off).remedy(format!("sysctl -w {sysctl}=1")),
-            (false, false) => Finding::new(Warning, "forwarding", off)
-                .remedy(format!("set masquerade = true, or to route without NAT, sysctl -w {sysctl}=1")),
-        }
-    };
-    families.into_iter().filter(|(_, ipv4, ..)| serves && in_use(*ipv4)).map(judge).collect()
-}
-
-/// Where the tunnel's own subnets, or the networks routed into it, collide with a local network.
-pub fn overlaps(own: &[IpNet], routed: impl Iterator<Item = IpNet>, local: &[Network]) -> Vec<Finding> {
-    /// Anything wider stands for "everything else", which a local network is meant to be cut out of.
-    const WIDEST: u8 = 8;
-    let routed: Vec<_> = routed.filter(|network| network.prefix_len() >= WIDEST).collect();
-    let mut findings = Vec::new();
-    for network in local.iter().filter(|network| is_routable(network.address.addr())) {
-        let theirs = format!("the subnet {} of {}", network.address.trunc(), network.interface);
-        if let Some(subnet) = own.iter().find(|subnet| overlap(subnet, &network.address)) {
-            let message = format!("the tunnel's subnet {} overlaps {theirs}", subnet.trunc());
-            findings.push(
-                Finding::new(Problem, "overlap", message)
-                    .remedy("give `address` another subnet, on both ends"),
-            );
-        } else if let Some(route) = routed.iter().find(|route| overlap(route, &network.address)) {
-            let message =
-                format!("{route} in allowed_ips overlaps {theirs}, so one hides a part of the other");
-            findings.push(
-                Finding::new(Warning, "overlap", message).remedy("narrow allowed_ips, or renumber one"),
-            );
-        }
-    }
-    if findings.is_empty() {
-        findings.push(Finding::new(
-            Level::Ok,
-            "overlap",
-            "the tunnel's addresses are clear of the local networks",
-        ));
-    }
-    findings
 }
 
 fn names<'a>(names: impl Iterator<Item = &'a String>) -> Option<String> {
