@@ -1,0 +1,82 @@
+//! What `doctor` makes of a daemon's reports.
+
+use ctcpd::control::{Host, Lookup, Network, Status, UplinkState};
+use ctcpd::protocol::status::{PathState, PeerState};
+use serde_json::Value;
+
+use crate::scene::{Scene, status};
+
+/// What is not ok about a healthy laptop after `harm`, as "level: message". The machine itself is left out.
+fn diagnose(harm: impl FnOnce(&mut Status, &mut Host)) -> Vec<String> {
+    let endpoint = "192.0.2.1:4885";
+    let lookup = Lookup {
+        peer: "server".into(),
+        endpoint: endpoint.into(),
+        addresses: vec![endpoint.parse().unwrap()],
+    };
+    let mut host =
+        Host { lookups: vec![lookup], networks: vec![network("192.168.1.23/24")], ..Host::default() };
+    let mut status = status();
+    harm(&mut status, &mut host);
+    let scene = Scene::new();
+    status.interface.config = scene.path("none.toml").display().to_string();
+    scene.serve_reports(status, host);
+    let report: Value = serde_json::from_str(&scene.run("doctor --json").stdout).unwrap();
+    let findings = report["findings"].as_array().unwrap().iter();
+    findings
+        .filter(|finding| {
+            finding["level"] != "ok" && finding["check"] != "tun" && finding["check"] != "config"
+        })
+        .inspect(|finding| assert!(finding["remedy"].is_string(), "{finding}"))
+        .map(|finding| {
+            format!("{}: {}", finding["level"].as_str().unwrap(), finding["message"].as_str().unwrap())
+        })
+        .collect()
+}
+
+fn network(address: &str) -> Network {
+    Network { interface: "wlan0".into(), address: address.parse().unwrap() }
+}
+
+#[track_caller]
+fn assert_found(finding: &str, harm: impl FnOnce(&mut Status, &mut Host)) {
+    let findings = diagnose(harm);
+    assert!(findings.iter().any(|found| found.starts_with(finding)), "{findings:#?}");
+}
+
+#[test]
+fn a_healthy_laptop_gets_no_complaint() {
+    assert_eq!(diagnose(|_, _| {}), [""; 0]);
+}
+
+#[test]
+fn each_fault_is_named_with_a_remedy() {
+    assert_found("problem: no handshake with server", |status, _| {
+        status.peers[0].state = PeerState::Connecting
+    });
+    assert_found("problem: path wwan0 of server: UDP is blocked on the way out", |status, _| {
+        status.peers[0].paths[1].state = PathState::BlockedOut;
+    });
+    assert_found("problem: IPv6 forwarding is off", |status, _| status.interface.masquerade = true);
+    assert_found("problem: the tunnel's subnet 10.77.0.0/24 overlaps", |_, host| {
+        host.networks.push(network("10.1.2.3/8"));
+    });
+    assert_found("warning: 192.168.1.0/25 in allowed_ips overlaps", |status, _| {
+        status.peers[0].allowed_ips.push("192.168.1.0/25".into());
+    });
+    assert_found("problem: the endpoint 192.0.2.1:4885 of server does not", |_, host| {
+        host.lookups[0].addresses.clear()
+    });
+    assert_found("problem: no uplink is usable", |status, _| status.uplinks.clear());
+    assert_found("warning: uplink wwan0 has used up", |status, _| {
+        status.uplinks[1].state = UplinkState::Capped
+    });
+}
+
+#[test]
+fn without_a_daemon_the_file_is_checked_instead() {
+    let scene = Scene::new();
+    std::fs::write(scene.path("bad.toml"), "[interface]\nmtu = big\n").unwrap();
+    let run = scene.run("doctor --socket sock --config bad.toml");
+    assert!(run.code == 1 && run.stdout.contains("no daemon") && run.stdout.contains("line 2"), "{run:?}");
+}

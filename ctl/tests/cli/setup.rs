@@ -1,0 +1,146 @@
+//! `init` and `peer`.
+
+use std::collections::HashSet;
+use std::fs;
+use std::os::unix::fs::{PermissionsExt, symlink};
+
+use ctcpd::control::{Host, Request, Response};
+
+use crate::scene::{Run, Scene, status};
+
+fn server(options: &str) -> Scene {
+    let scene = Scene::new();
+    scene.run(&format!("init server.toml --socket sock --endpoint vpn.example.org {options}")).success();
+    scene
+}
+
+fn peer(scene: &Scene, arguments: &str) -> Run {
+    scene.run(&format!("peer {arguments} --config server.toml"))
+}
+
+fn mode(scene: &Scene, file: &str) -> u32 {
+    scene.path(file).metadata().unwrap().permissions().mode() & 0o777
+}
+
+fn texts<T: ToString>(items: &[T]) -> Vec<String> {
+    items.iter().map(T::to_string).collect()
+}
+
+#[test]
+fn the_files_of_a_server_and_its_client_match_and_are_private() {
+    let scene = server("--address 10.9.0.1/24 --address fd09::1/64 --port 443");
+    let said = peer(&scene, "add van --lan 192.168.8.1/24 --dns 192.0.2.53").success();
+    let (server, van) = (scene.load("server.toml"), scene.load("van.toml"));
+    assert_eq!(server.peers[0].public_key, van.interface.private_key.public());
+    assert_eq!(van.peers[0].public_key, server.interface.private_key.public());
+    assert!(
+        van.peers[0].preshared_key.is_some() && van.peers[0].preshared_key == server.peers[0].preshared_key
+    );
+    assert_eq!(texts(&van.interface.addresses), ["10.9.0.2/24", "fd09::2/64"]);
+    assert_eq!(texts(&server.peers[0].allowed_ips), ["10.9.0.2/32", "fd09::2/128", "192.168.8.0/24"]);
+    assert_eq!(texts(&van.peers[0].allowed_ips), ["0.0.0.0/0", "::/0"]);
+    assert_eq!(texts(&van.peers[0].endpoints), ["vpn.example.org:443"]);
+    assert_eq!(texts(&van.interface.dns), ["192.0.2.53"]);
+    assert!(server.interface.masquerade && server.warnings.is_empty() && van.warnings.is_empty());
+    assert!(!said.contains(&van.interface.private_key.to_base64()));
+    assert_eq!([mode(&scene, "server.toml"), mode(&scene, "van.toml")], [0o600; 2]);
+    assert_eq!(scene.files(), ["server.toml", "van.toml"]);
+}
+
+#[test]
+fn without_masquerade_a_client_routes_only_the_tunnel_and_what_is_asked() {
+    let scene = server("--no-masquerade --address 10.9.0.1/24");
+    fs::write(scene.path("a.toml"), peer(&scene, "add a --route 172.16.0.0/12 --output -").success())
+        .unwrap();
+    assert_eq!(texts(&scene.load("a.toml").peers[0].allowed_ips), ["10.9.0.0/24", "172.16.0.0/12"]);
+}
+
+#[test]
+fn comments_survive_and_a_freed_address_is_used_again() {
+    let scene = server("--address 10.9.0.1/24");
+    let original =
+        format!("# Mine.\n{}mtu = 1400 # tried 1500\n", scene.read("server.toml")).replace('\n', "\r\n");
+    fs::write(scene.path("server.toml"), &original).unwrap();
+    for step in ["add a", "add b", "remove a", "add c"] {
+        peer(&scene, step).success();
+    }
+    let listed = peer(&scene, "list --json").json();
+    assert_eq!(
+        (&listed["peers"][1]["name"], &listed["peers"][1]["allowed_ips"][0]),
+        (&"c".into(), &"10.9.0.2/32".into())
+    );
+    for step in ["remove b", "remove c"] {
+        peer(&scene, step).success();
+    }
+    assert_eq!(scene.read("server.toml"), original);
+}
+
+#[test]
+fn runs_at_the_same_time_lose_no_peer() {
+    let scene = server("");
+    let add = |n| scene.command(&format!("peer add p{n} --config server.toml")).spawn().unwrap();
+    for mut child in (0..12).map(add).collect::<Vec<_>>() {
+        assert!(child.wait().unwrap().success());
+    }
+    let addresses: HashSet<_> =
+        scene.load("server.toml").peers.iter().map(|peer| peer.allowed_ips[0]).collect();
+    assert_eq!(addresses.len(), 12);
+}
+
+#[test]
+fn a_refused_change_touches_no_file() {
+    let scene = server("--address 10.9.0.1/29");
+    peer(&scene, "add a --lan 192.168.8.0/24").success();
+    let before = (scene.files(), scene.read("server.toml"), scene.read("a.toml"));
+    scene.run("init server.toml").assert_fails(1, "exists");
+    scene.run("init other.toml --address 10.9.0.1/32").assert_fails(1, "no free address");
+    peer(&scene, "add a --output other.toml").assert_fails(1, "already");
+    peer(&scene, "add b --output a.toml").assert_fails(1, "exists");
+    peer(&scene, "add server").assert_fails(1, "exists");
+    peer(&scene, "add b --lan 192.168.8.0/24").assert_fails(1, "peer \"a\" too");
+    peer(&scene, "add ../b").assert_fails(2, "letters");
+    peer(&scene, "remove b").assert_fails(1, "no peer \"b\"");
+    scene.run("peer add b --config a.toml").assert_fails(1, "listen_port");
+    let (_, closed) = std::io::pipe().unwrap();
+    Run::of(scene.command("peer add b -o - -c server.toml").stdout(closed)).assert_fails(1, "not added");
+    assert_eq!((scene.files(), scene.read("server.toml"), scene.read("a.toml")), before);
+}
+
+#[test]
+fn a_link_stays_a_link_and_an_exposed_file_becomes_private() {
+    let scene = server("");
+    fs::rename(scene.path("server.toml"), scene.path("real")).unwrap();
+    symlink("real", scene.path("server.toml")).unwrap();
+    for (name, before, after) in [("a", 0o644, 0o600), ("b", 0o640, 0o640)] {
+        fs::set_permissions(scene.path("real"), fs::Permissions::from_mode(before)).unwrap();
+        peer(&scene, &format!("add {name}")).success();
+        assert_eq!(mode(&scene, "real"), after);
+    }
+    assert!(scene.path("server.toml").is_symlink() && scene.load("real").peers.len() == 2);
+}
+
+#[test]
+fn only_the_daemon_of_that_file_is_told_to_reload() {
+    for (file, live) in [("server.toml", true), ("another.toml", false)] {
+        let (scene, mut status) = (server(""), status());
+        status.interface.config = scene.path(file).display().to_string();
+        let requests = scene.serve_reports(status, Host::default());
+        assert_eq!(peer(&scene, "add a --json").json()["live"], live);
+        assert_eq!(requests.try_iter().any(|request| request == Request::Reload), live);
+    }
+}
+
+#[test]
+fn a_failed_reload_says_that_the_file_has_changed() {
+    let (scene, mut status) = (server(""), status());
+    status.interface.config = scene.path("server.toml").display().to_string();
+    scene.serve(move |request| match request {
+        Request::Reload => Response::error("the port is in use"),
+        _ => Response::Status(Box::new(status.clone())),
+    });
+    scene.run("peer add a").assert_fails(1, "is changed, but the daemon is not");
+    assert_eq!(
+        scene.load("server.toml").peers[0].public_key,
+        scene.load("a.toml").interface.private_key.public()
+    );
+}
