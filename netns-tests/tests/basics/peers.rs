@@ -1,6 +1,6 @@
 //! Who gets a session, and what they may send through it.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, UdpSocket};
 use std::thread;
 use std::time::Duration;
 
@@ -56,6 +56,7 @@ fn a_peer_cannot_send_from_the_address_of_another() {
     {
         let borrowed: IpAddr = borrowed.parse().unwrap();
         net.client.ip(&format!("address add {borrowed} dev ctcp0"));
+        eventually("the address is usable", || net.client.enter(|| UdpSocket::bind((borrowed, 0)).is_ok()));
         let listener = net.server.udp_socket((server, 9));
         listener.set_read_timeout(Some(PATIENCE)).unwrap();
         for source in [borrowed, own] {

@@ -88,14 +88,13 @@ impl Screen {
     }
 
     fn picture(&self, race: &Race) -> Vec<String> {
-        let mut lines = vec![String::new()];
+        let mut lines = Vec::new();
         for (n, lane) in race.lanes.iter().enumerate() {
-            lines.push(self.heading(lane, LANE_COLOURS[n]));
+            lines.extend([String::new(), self.heading(lane, LANE_COLOURS[n])]);
             let rows = (0..GRAPH_ROWS[n]).rev().map(|row| graph_row(&lane.received, row));
             lines.extend(rows.map(|row| self.paint(LANE_COLOURS[n], &row)));
             if n == 0 {
                 lines.extend(self.uplinks(race));
-                lines.push(String::new());
             }
         }
         lines

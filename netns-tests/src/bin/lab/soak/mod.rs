@@ -64,7 +64,7 @@ pub fn run(options: &Options) -> io::Result<()> {
 
 impl Soak {
     fn new(survivor: Survivor, rng: Rng) -> Soak {
-        let net = Network::emulated(&[faults::healthy(), faults::healthy(), faults::healthy()]).with_nat();
+        let net = Network::emulated(&[faults::healthy(), faults::healthy()]).with_nat();
         let tunnel = Tunnel::up(&net);
         Soak { survivor, rng, net, tunnel, faults: 0, rekeys: 0, handshake_age: 0.0, samples: Vec::new() }
     }
