@@ -6,6 +6,7 @@ use serde_json::json;
 use crate::cli::UplinkAction;
 use crate::daemon::Daemon;
 use crate::failure::Outcome;
+use crate::local_networks::is_routable;
 use crate::view::{Column, Console, Line, Style, table, units};
 
 pub fn run(action: UplinkAction, daemon: &Daemon, console: &Console) -> Outcome {
@@ -42,7 +43,7 @@ pub fn render(uplinks: &[UplinkStatus], width: usize) -> Vec<Line> {
         Column::text("MODE", |uplink| uplink.mode.name().into()),
         Column::text("STATE", state),
         Column::text("USED", usage).expendable(1),
-        Column::text("ADDRESS", |uplink: &UplinkStatus| units::list(&uplink.addresses).into()).expendable(2),
+        Column::text("ADDRESS", addresses).expendable(2),
     ];
     table(&columns, uplinks, width)
 }
@@ -55,6 +56,10 @@ fn state(uplink: &UplinkStatus) -> Line {
         UplinkState::Absent => Style::Faint,
     };
     Line::styled(style, uplink.state.name())
+}
+
+fn addresses(uplink: &UplinkStatus) -> Line {
+    units::list(uplink.addresses.iter().filter(|address| is_routable(**address))).into()
 }
 
 fn usage(uplink: &UplinkStatus) -> Line {

@@ -34,10 +34,10 @@ pub fn milliseconds(span: f64) -> String {
     if span < 9.95 { format!("{span:.1} ms") } else { format!("{span:.0} ms") }
 }
 
-/// Only none at all shows as zero.
+/// One loss in a million still shows. Far below that is only an average on its way to zero.
 pub fn percent(share: f64) -> String {
     match share * 100.0 {
-        ..=0.0 => "0%".into(),
+        ..1e-5 => "0%".into(),
         ..0.05 => "<0.1%".into(),
         percent @ ..9.95 => format!("{percent:.1}%"),
         percent => format!("{percent:.0}%"),
@@ -73,6 +73,6 @@ mod tests {
 
     #[test]
     fn a_little_loss_does_not_pass_for_none() {
-        assert_eq!([0.0, 1e-6, 0.0123, 0.2].map(percent), ["0%", "<0.1%", "1.2%", "20%"]);
+        assert_eq!([1e-11, 1e-6, 0.0123, 0.2].map(percent), ["0%", "<0.1%", "1.2%", "20%"]);
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 use zeroize::Zeroizing;
 
-use super::encoding::{self, Encoding};
+use super::encoding::{self, Encoding, NOT_UNICODE};
 use super::error::Flaw;
 use super::syntax::{self, line_around};
 use super::top_level::{self, Context};
@@ -81,7 +81,7 @@ impl Document {
     }
 
     fn table(&self) -> Result<DeTable<'_>, ConfigError> {
-        let table = syntax::parse(&self.text).map_err(|flaw| self.locate(flaw))?.into_inner();
+        let table = syntax::parse(&self.text, self.encoding).map_err(|flaw| self.locate(flaw))?.into_inner();
         if !self.encoding.is_unicode()
             && let Some(at) = table.values().find_map(beyond_ascii)
         {
@@ -94,8 +94,6 @@ impl Document {
         flaw.locate(&self.path, &self.text)
     }
 }
-
-const NOT_UNICODE: &str = "the file's encoding is unknown, so text beyond ASCII is unclear: save it as UTF-8";
 
 /// Where the first string with more than ASCII in it is. The TOML parser bounds the depth.
 fn beyond_ascii(value: &toml::Spanned<DeValue<'_>>) -> Option<usize> {

@@ -7,6 +7,9 @@ use zeroize::Zeroizing;
 /// Room for some fifty thousand peers, and a quick end to a path such as /dev/zero.
 const MAX_FILE: u64 = 16 << 20;
 
+pub(super) const NOT_UNICODE: &str =
+    "the file's encoding is unknown, so text beyond ASCII is unclear: save it as UTF-8";
+
 const MARK: char = '\u{feff}';
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,14 +3,15 @@
 use toml::Spanned;
 use toml::de::DeTable;
 
+use super::encoding::{Encoding, NOT_UNICODE};
 use super::error::Flaw;
 
-pub(super) fn parse(text: &str) -> Result<Spanned<DeTable<'_>>, Flaw> {
+pub(super) fn parse(text: &str, encoding: Encoding) -> Result<Spanned<DeTable<'_>>, Flaw> {
     DeTable::parse(text).map_err(|error| {
         let at = error.span().map(|span| span.start.min(text.len()));
         let line = at.map_or("", |at| text.get(line_around(text, at)).unwrap_or(""));
         let message = error.message().replace('\n', ", ");
-        Flaw { at, message: explain(line.trim_end_matches('\n'), &message) }
+        Flaw { at, message: explain(line.trim_end_matches('\n'), &message, encoding) }
     })
 }
 
@@ -21,10 +22,12 @@ pub(super) fn line_around(text: &str, at: usize) -> std::ops::Range<usize> {
     start..after.iter().position(|byte| *byte == b'\n').map_or(text.len(), |end| at + end + 1)
 }
 
-fn explain(line: &str, message: &str) -> String {
+fn explain(line: &str, message: &str, encoding: Encoding) -> String {
     let code = line.split('#').next().unwrap_or("").trim_matches([' ', '\t']);
     let invisible = |c: &char| (c.is_whitespace() && !c.is_ascii()) || "\u{200b}\u{feff}".contains(*c);
-    if message.contains("duplicate key") {
+    if !encoding.is_unicode() && !code.is_ascii() {
+        NOT_UNICODE.into()
+    } else if message.contains("duplicate key") {
         match code.starts_with('[') {
             true => "this section appears twice: merge the two (only [[peer]] and [[uplink]] repeat)".into(),
             false => {

@@ -167,8 +167,11 @@ fn slips_of_syntax_are_named() {
     assert_refused("mtu = ", "mtu\u{a0}= ", "U+00A0");
     assert_refused("mtu = 1400", "listen_port = 1", "already set");
     assert_refused("[tuning]", "[interface]", "appears twice");
-    let latin1: Vec<u8> = edited("\"server\"", "\"café\"").0.chars().map(|c| c as u8).collect();
-    assert!(parse(latin1).unwrap_err().message.contains("save it as UTF-8"));
+    // In Shift JIS, a character's second byte can be a backslash.
+    for name in ["caf\u{e9}", "\u{95}\\x"] {
+        let bytes: Vec<u8> = edited("server", name).0.chars().map(|c| c as u8).collect();
+        assert!(parse(bytes).unwrap_err().message.contains("save it as UTF-8"));
+    }
 }
 
 #[test]
