@@ -101,6 +101,11 @@ impl Controller {
         self.model.pace()
     }
 
+    /// Only interactive traffic may be sent before this.
+    pub fn paused_until(&self) -> Time {
+        self.model.paused_until()
+    }
+
     /// What the path is taken to carry, losses included.
     pub fn capacity(&self) -> Rate {
         self.model.capacity()

@@ -171,6 +171,9 @@ impl Path {
         if self.flight.bytes() >= window || self.flight.is_full() {
             return Err(None);
         }
+        if !overdraft && now < self.controller.paused_until() {
+            return Err(Some(self.controller.paused_until()));
+        }
         let paced = self.pacer.allowance(now, self.controller.pace(), overdraft).map_err(Some)?;
         Ok(paced.min(window - self.flight.bytes()))
     }

@@ -30,7 +30,9 @@ pub fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usiz
         }
         let (complete, exposed_since) = (block.complete(), block.exposed_since);
         let outlook = stream.outlook(at);
-        match outlook.short > price {
+        // No later repair will cover the end of a block, as the next one covers all before it.
+        let last_chance = complete && offer.spare && offer.class == Class::Interactive && price < FULL_PRICE;
+        match outlook.short > if last_chance { price / 8.0 } else { price } {
             false => false,
             true if complete || outlook.deficit > 0 => true,
             true => offer.spare && exposed_since.is_none_or(|since| wake.due(since + gathering(offer))),

@@ -1,83 +1,53 @@
 //! Tells congestion from random loss where there is no queue to tell it: at policers and shallow buffers.
 //!
-//! When loss rises and goodput does not, it slows down and looks again. Loss that goes away was
-//! congestion, and the rate gets a ceiling. Loss that stays is random, and is ignored from then on.
+//! When loss has risen and stays, it sends only as fast as got through, and looks again. Loss that
+//! goes away was congestion, and the rate gets a ceiling. Loss that stays is random, and is ignored
+//! from then on. Only such a trial raises the share that counts as random, so congestion cannot
+//! creep into it.
 
 use std::time::Duration;
 
-use crate::protocol::session::congestion::{DATAGRAM, Progress};
+use super::epoch::{Epoch, Epochs, Tally};
+use crate::protocol::session::congestion::Progress;
 use crate::protocol::{Rate, Time};
 
-/// An epoch lasts a round trip and at least this long, and holds this many datagrams. On a slow
-/// link fewer must do after a time.
-const EPOCH: (Duration, u32) = (Duration::from_millis(20), 100);
-const SLOW_EPOCH: (Duration, u32) = (Duration::from_secs(1), 20);
+/// Loss must be this far above the random share, plus two standard deviations, to be suspect.
+const MARGIN: f64 = 0.012;
 
-/// Loss must be this far above the random loss, plus two standard deviations, to be suspect.
-const MARGIN: f64 = 0.015;
+/// Suspect epochs in a row that call for a trial. A fade or a burst is over sooner.
+const SUSPECTS: usize = 3;
 
 /// A trial slows down to this share of the rate, or less.
 const TRIAL_RATE: f64 = 0.87;
 
-/// Random loss above this is put on trial now and then, in case it has crept up by congestion.
-const RETRIAL: (f64, Duration) = (0.04, Duration::from_secs(15));
+/// Random loss above this is put on trial again this often, in case a verdict was wrong.
+const RETRIAL: (f64, Duration) = (0.03, Duration::from_secs(15));
 
-/// The ceiling rises by this share in the first clean epoch, and by this factor more in each next one.
-const LIFT: (f64, f64) = (0.004, 1.35);
+/// A ceiling starts at this share of what got through, which leaves a loss-based flow room to grow.
+const HEADROOM: f64 = 0.97;
 
-#[derive(Clone, Copy, Debug, Default)]
-struct Tally {
-    count: f64,
-    lost: f64,
-}
-
-impl Tally {
-    fn loss(self) -> f64 {
-        (self.lost / self.count.max(1.0)).clamp(0.0, 0.9)
-    }
-
-    fn add(&mut self, other: Tally, kept: f64) {
-        *self = Tally { count: self.count * kept + other.count, lost: self.lost * kept + other.lost };
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-struct Epoch {
-    tally: Tally,
-    sent: Rate,
-    delivered: Rate,
-}
-
-/// The epoch that is being gathered.
-#[derive(Clone, Copy, Debug)]
-struct Open {
-    sent_at: Time,
-    arrived_at: Time,
-    sent_total: u64,
-    delivered: u64,
-    tally: Tally,
-    calm: bool,
-}
+/// It rises by the first share in the first clean epoch, and by the factor more in each next one,
+/// up to the last share.
+const LIFT: (f64, f64, f64) = (0.002, 1.5, 0.25);
 
 #[derive(Clone, Copy, Debug)]
 struct Trial {
-    /// What raised the suspicion.
-    suspect: Epoch,
-    /// The rate that would just avoid the loss, if it is congestion.
-    fitting: Rate,
+    /// The loss that raised the suspicion, and the rate that got through with it.
+    tally: Tally,
+    delivered: Rate,
 }
 
 #[derive(Default)]
 pub struct Ceiling {
+    epochs: Epochs,
     rate: Option<Rate>,
     lift: f64,
     random: Tally,
-    /// Datagrams sent before this do not show the present rate.
-    from: Time,
-    open: Option<Open>,
-    /// The newest is last.
-    recent: [Epoch; 4],
-    suspects: u32,
+    /// The loss of late, for following the random share down.
+    lately: Tally,
+    /// The newest is first.
+    recent: [Epoch; SUSPECTS + 2],
+    suspects: usize,
     trial: Option<Trial>,
     tried_at: Time,
 }
@@ -87,120 +57,99 @@ impl Ceiling {
         self.rate
     }
 
+    /// Whether congestion has been shown, and not just suspected.
+    pub fn is_proven(&self) -> bool {
+        self.rate.is_some() && self.trial.is_none()
+    }
+
     pub fn random_loss(&self) -> f64 {
         self.random.loss()
     }
 
-    /// `calm` says that the queue is short.
-    pub fn handle_progress(&mut self, progress: &Progress, rtt: Duration, calm: bool) {
-        if progress.after_silence && progress.lost > progress.arrived * 8 {
-            self.open = None;
-        }
-        if let Some(open) = &mut self.open {
-            let (count, lost) =
-                (progress.arrived + progress.lost, f64::from(progress.lost) - f64::from(progress.late));
-            open.tally.add(Tally { count: count.into(), lost }, 1.0);
-            open.delivered += progress.arrived_bytes;
-            open.calm &= calm;
-        }
-        let Some(sample) = progress.sample.filter(|sample| sample.sent_at >= self.from) else { return };
-        let arrived_at = sample.sent_at + sample.transit;
-        let next = Open {
-            sent_at: sample.sent_at,
-            arrived_at,
-            sent_total: sample.sent_total,
-            delivered: 0,
-            tally: Tally::default(),
-            calm,
-        };
-        let open = *self.open.get_or_insert(next);
-        let span = sample.sent_at - open.sent_at;
-        if [EPOCH, SLOW_EPOCH]
-            .iter()
-            .any(|(least, count)| span >= rtt.max(*least) && open.tally.count >= f64::from(*count))
-        {
-            self.open = Some(next);
-            let sent = Rate::of((sample.sent_total - open.sent_total) as f64, span);
-            let delivered = Rate::of(open.delivered as f64, (arrived_at - open.arrived_at).max(span));
-            self.review(progress.now, Epoch { tally: open.tally, sent, delivered }, open.calm, rtt);
-        }
-    }
-
-    fn review(&mut self, now: Time, epoch: Epoch, calm: bool, rtt: Duration) {
-        let best = self.recent.iter().fold(Rate::ZERO, |best, epoch| best.max(epoch.delivered));
-        let before = self.recent[self.recent.len() - 1];
-        self.recent.rotate_left(1);
-        self.recent[self.recent.len() - 1] = epoch;
+    /// `allowed` is the rate that the controller permits.
+    pub fn handle_progress(&mut self, progress: &Progress, rtt: Duration, allowed: Rate) {
+        let Some(epoch) = self.epochs.gather(progress, rtt) else { return };
+        let best = self.best();
+        self.recent.rotate_right(1);
+        self.recent[0] = epoch;
         if let Some(trial) = self.trial.take() {
-            return self.judge(now, trial, epoch);
+            return self.judge(progress.now, trial, epoch);
         }
-        let random = self.random.loss();
-        let deviation =
-            (random * (1.0 - random) * (1.0 / epoch.tally.count + 1.0 / self.random.count.max(1.0))).sqrt();
-        let excess = epoch.tally.loss() > random + MARGIN + 2.0 * deviation;
-        self.suspects = if excess { self.suspects + 1 } else { 0 };
-        let growing = epoch.delivered > best * 1.2;
-        let fitting = best.max(epoch.delivered) * (1.0 / (1.0 - random));
-        if !excess {
-            self.random.add(epoch.tally, if calm { 0.9 } else { 1.0 });
-            self.raise(epoch);
-            if random > RETRIAL.0
-                && now - self.tried_at > RETRIAL.1.max(rtt * 100)
-                && !growing
-                && is_loaded(epoch, rtt)
-            {
-                self.try_slower(now, epoch, epoch.delivered);
+        // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
+        let pressing =
+            (epoch.sent > allowed * 0.7 || epoch.tally.loss() > 0.35) && epoch.delivered < best * 1.15;
+        self.lately.add(epoch.tally, 0.8);
+        if epoch.tally.excess(self.random) > MARGIN {
+            self.suspects += 1;
+            if pressing {
+                self.suspect(progress.now, epoch);
             }
-        } else if !is_loaded(epoch, rtt) {
+            return;
+        }
+        self.suspects = 0;
+        if self.lately.loss() < self.random.loss() {
             self.random.add(epoch.tally, 0.9);
-        } else if self.rate.is_some() && self.suspects == 1 {
-            self.cap(now, fitting);
-        } else if self.suspects >= 2 && !growing {
-            let mut suspect = epoch;
-            suspect.tally.add(before.tally, 1.0);
-            self.try_slower(now, suspect, fitting);
         }
-    }
-
-    fn try_slower(&mut self, now: Time, suspect: Epoch, fitting: Rate) {
-        self.trial = Some(Trial { suspect, fitting });
-        self.cap(now, (fitting * 0.95).min(suspect.sent * TRIAL_RATE));
-    }
-
-    fn judge(&mut self, now: Time, trial: Trial, epoch: Epoch) {
-        let (before, after) = (trial.suspect.tally.loss(), epoch.tally.loss());
-        // Were it all congestion, as much would have got through as before.
-        let explained = 1.0 - trial.suspect.delivered.bytes_per_sec() / epoch.sent.bytes_per_sec().max(1.0);
-        let explained = explained.max(if self.suspects > 0 { self.random.loss() } else { 0.0 });
-        (self.tried_at, self.suspects) = (now, 0);
-        if after < before.midpoint(explained) {
-            if after < self.random.loss() {
-                self.random = epoch.tally;
-            }
-            self.cap(now, trial.fitting.max(trial.suspect.delivered * (1.0 / (1.0 - after))));
-        } else {
-            self.random = trial.suspect.tally;
-            self.random.add(epoch.tally, 1.0);
-            (self.rate, self.from, self.open) = (None, now, None);
-        }
-    }
-
-    fn cap(&mut self, now: Time, rate: Rate) {
-        (self.rate, self.lift, self.from, self.open) = (Some(rate), LIFT.0, now, None);
-    }
-
-    fn raise(&mut self, epoch: Epoch) {
         self.rate = self
             .rate
             .map(|rate| rate * (1.0 + self.lift))
-            .filter(|rate| *rate < epoch.sent * 2.0 || self.lift < 0.25);
-        self.lift = (self.lift * LIFT.1).min(0.25);
+            .filter(|rate| *rate < epoch.sent * 1.5 || self.lift < LIFT.2);
+        self.lift = (self.lift * LIFT.1).min(LIFT.2);
+        if pressing
+            && self.random.loss() > RETRIAL.0
+            && progress.now - self.tried_at > RETRIAL.1.max(rtt * 100)
+        {
+            self.try_slower(progress.now, SUSPECTS, 0.0);
+        }
     }
-}
 
-/// A flow too light to fill any buffer cannot be the cause of its loss.
-fn is_loaded(epoch: Epoch, _rtt: Duration) -> bool {
-    epoch.sent.bytes_per_sec() > 0.0
-        && epoch.tally.count > 0.0
-        && epoch.sent > Rate::of(DATAGRAM as f64, Duration::from_millis(100))
+    /// The most that has got through of late.
+    fn best(&self) -> Rate {
+        self.recent.iter().fold(Rate::ZERO, |best, epoch| best.max(epoch.delivered))
+    }
+
+    fn suspect(&mut self, now: Time, epoch: Epoch) {
+        // Sending more brought no more through, as happens each time that a ceiling rises too far.
+        if self.rate.is_some() && self.suspects == 1 && epoch.delivered > self.best() * 0.9 {
+            self.cap(now, epoch.delivered * (HEADROOM / (1.0 - self.random.loss())));
+        } else if self.suspects >= SUSPECTS {
+            self.try_slower(now, SUSPECTS, self.random.loss());
+        }
+    }
+
+    /// Tests whether the loss of the last `epochs` beyond `random` is congestion.
+    fn try_slower(&mut self, now: Time, epochs: usize, random: f64) {
+        let mut trial = Trial { tally: Tally::default(), delivered: Rate::ZERO };
+        for epoch in &self.recent[..epochs] {
+            trial.tally.add(epoch.tally, 1.0);
+            trial.delivered = trial.delivered + epoch.delivered * (1.0 / epochs as f64);
+        }
+        self.trial = Some(trial);
+        self.cap(now, (trial.delivered * (0.95 / (1.0 - random))).min(self.recent[0].sent * TRIAL_RATE));
+    }
+
+    fn judge(&mut self, now: Time, trial: Trial, epoch: Epoch) {
+        let (before, after) = (trial.tally.loss(), epoch.tally.loss());
+        let without_congestion = if self.suspects > 0 { self.random.loss() } else { 0.0 };
+        (self.tried_at, self.suspects) = (now, 0);
+        if after < before.midpoint(without_congestion) {
+            if without_congestion == 0.0 || after < without_congestion {
+                self.random = epoch.tally;
+            }
+            self.cap(now, self.best() * (HEADROOM / (1.0 - self.random.loss())));
+        } else {
+            self.random = epoch.tally;
+            if trial.tally.excess(epoch.tally) < 0.0 {
+                self.random.add(trial.tally, 1.0);
+            }
+            self.rate = None;
+            self.epochs.restart(now);
+        }
+        self.lately = self.random;
+    }
+
+    fn cap(&mut self, now: Time, rate: Rate) {
+        (self.rate, self.lift) = (Some(rate), LIFT.0);
+        self.epochs.restart(now);
+    }
 }

@@ -44,6 +44,11 @@ impl History {
         self.delivered += bytes;
     }
 
+    /// Whether the sample is about a later datagram than the last one.
+    pub fn follows(&self, sample: &Sample) -> bool {
+        self.marks.back().is_none_or(|last| sample.sent_total > last.sent)
+    }
+
     /// `span` is the time that rates and the standing delay are measured over.
     pub fn record(&mut self, sample: &Sample, span: Duration) {
         let arrived_at = sample.sent_at + sample.transit;
@@ -91,5 +96,21 @@ impl History {
             .take_while(|mark| newest - mark.arrived_at <= span)
             .map(|mark| mark.transit)
             .min()
+    }
+
+    /// How far the transit time has gone both up and down. A queue that grows or drains goes one way.
+    pub fn swing(&self) -> Duration {
+        let (mut least, mut most) = (Duration::MAX, Duration::ZERO);
+        let (mut rise, mut fall) = (Duration::ZERO, Duration::ZERO);
+        for mark in &self.marks {
+            (least, most) = (least.min(mark.transit), most.max(mark.transit));
+            (rise, fall) = (rise.max(mark.transit - least), fall.max(most - mark.transit));
+        }
+        rise.min(fall)
+    }
+
+    /// Measures afresh from the next ack.
+    pub fn clear(&mut self) {
+        self.marks.clear();
     }
 }

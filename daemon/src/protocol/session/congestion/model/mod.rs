@@ -1,19 +1,21 @@
 //! The default controller. It paces at the rate that the bottleneck serves, corrected so as to hold
 //! a few milliseconds of queue on the way out.
 //!
-//! Delay is its signal, so random loss does not slow it. Two helpers cover the links where delay
-//! says too little: [`Ceiling`] for loss that grows with the rate, and [`Rivalry`] for a queue that
-//! is somebody else's.
+//! Delay is its signal, so random loss does not slow it. Two experiments cover the links where delay
+//! misleads: [`Ceiling`] for loss that grows with the rate, and [`Pause`] for a queue that is not ours.
 
 mod ceiling;
+mod cubic;
+mod epoch;
 mod history;
-mod rivalry;
+mod pause;
 
 use std::time::Duration;
 
 use ceiling::Ceiling;
+use cubic::Cubic;
 use history::{History, Rates};
-use rivalry::{Rivalry, Verdict};
+use pause::{Finding, Pause, View};
 
 use super::{DATAGRAM, Progress, Sample};
 use crate::protocol::session::path::Delay;
@@ -42,11 +44,14 @@ const MIN_WINDOW: usize = 4 * DATAGRAM;
 /// Rates and delays are measured over no less than this, or the hosts' own timing would rule them.
 const MIN_SPAN: Duration = Duration::from_millis(4);
 
-/// If the queue has not been seen empty for this long it is drained, to check the base delay.
-const DRAIN_EVERY: Duration = Duration::from_secs(5);
+/// The most that jitter adds to the target.
+const MAX_JITTER: Duration = Duration::from_millis(30);
 
-/// The standing queue to hold. It is larger for a slower flow, so that flows which share a queue,
-/// and so see one delay, move towards even shares.
+/// The first contest with a rival lasts this long, and each that follows twice as long, up to the second.
+const CONTEST: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(4));
+
+/// The standing queue to hold on a steady link. It is larger for a slower flow, so that flows which
+/// share a queue, and so see one delay, move towards even shares.
 fn target(capacity: Rate) -> Duration {
     const FIXED: f64 = 0.002;
     const AT_25_MBIT: f64 = 0.006;
@@ -54,7 +59,7 @@ fn target(capacity: Rate) -> Duration {
     Duration::from_secs_f64(FIXED + scaled) + capacity.time_for(1.5 * DATAGRAM as f64)
 }
 
-/// The transit time without any queue: the least in the last two spans of `DRAIN_EVERY`.
+/// The transit time without any queue: the least in the last one or two spans.
 #[derive(Clone, Copy, Debug, Default)]
 struct Base {
     minima: [Option<Duration>; 2],
@@ -62,8 +67,8 @@ struct Base {
 }
 
 impl Base {
-    fn record(&mut self, now: Time, transit: Duration) -> Duration {
-        if now - self.since > DRAIN_EVERY * 2 {
+    fn record(&mut self, now: Time, transit: Duration, span: Duration) -> Duration {
+        if now - self.since > span {
             *self = Base { minima: [None, self.minima[0]], since: now };
         }
         let least = self.minima[0].map_or(transit, |least| least.min(transit));
@@ -72,8 +77,20 @@ impl Base {
     }
 }
 
+/// A time of sharing the queue with a loss-based flow.
+#[derive(Clone, Copy, Debug)]
+struct Contest {
+    cubic: Cubic,
+    /// When to see whether the rival is still there; `None` once it seemed to have gone.
+    until: Option<Time>,
+    length: Duration,
+    renewed_at: Time,
+}
+
 pub struct Model {
     capacity: Rate,
+    /// The average rate that is permitted, and the rate at which datagrams are spaced.
+    allowed: Rate,
     pace: Rate,
     window: usize,
     starting: bool,
@@ -83,13 +100,14 @@ pub struct Model {
     /// Whether the queue has been empty all through the round.
     round_empty: bool,
     queue: Duration,
+    jitter: Duration,
     base: Base,
-    emptied_at: Time,
-    drain_until: Time,
-    updated_at: Time,
+    /// When the newest datagram measured was sent, and when it was acked.
+    measured: (Time, Time),
     history: History,
     ceiling: Ceiling,
-    rivalry: Rivalry,
+    pause: Pause,
+    contest: Option<Contest>,
 }
 
 impl Model {
@@ -97,6 +115,7 @@ impl Model {
         let capacity = Rate::of(FIRST_WINDOW * DATAGRAM as f64, delay.rtt()).min(FIRST_RATE);
         let mut model = Model {
             capacity,
+            allowed: capacity,
             pace: capacity,
             window: 0,
             starting: true,
@@ -104,15 +123,15 @@ impl Model {
             round_start: now,
             round_empty: true,
             queue: Duration::ZERO,
+            jitter: Duration::ZERO,
             base: Base { since: now, ..Base::default() },
-            emptied_at: now,
-            drain_until: now,
-            updated_at: now,
+            measured: (Time::ZERO, now),
             history: History::default(),
             ceiling: Ceiling::default(),
-            rivalry: Rivalry::default(),
+            pause: Pause::new(now),
+            contest: None,
         };
-        model.steer(now, delay);
+        model.steer(delay);
         model
     }
 
@@ -122,6 +141,10 @@ impl Model {
 
     pub fn pace(&self) -> Rate {
         self.pace
+    }
+
+    pub fn paused_until(&self) -> Time {
+        self.pause.until()
     }
 
     pub fn capacity(&self) -> Rate {
@@ -137,71 +160,75 @@ impl Model {
     }
 
     pub fn random_loss(&self) -> f64 {
-        let congested = self.ceiling.rate().is_some()
-            || self.rivalry.window().is_some()
-            || self.queue > target(self.capacity) * 2;
+        let congested = self.ceiling.is_proven() || self.cubic().is_some() || self.queue > self.target() * 2;
         if congested { self.ceiling.random_loss() } else { 1.0 }
+    }
+
+    fn cubic(&self) -> Option<&Cubic> {
+        self.contest.as_ref().filter(|contest| contest.until.is_some()).map(|contest| &contest.cubic)
+    }
+
+    /// Jitter delays most datagrams without any queue, and leaves the link idle if the queue is short.
+    fn target(&self) -> Duration {
+        target(self.capacity) + self.jitter
     }
 
     pub fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
         self.history.deliver(progress.arrived_bytes);
-        self.rivalry.handle_progress(progress, delay.rtt(), self.ceiling.random_loss());
-        let calm = self.queue < target(self.capacity) * 2;
-        if self.rivalry.window().is_none() {
-            self.ceiling.handle_progress(progress, delay.rtt(), calm);
+        match self.contest.as_mut().filter(|contest| contest.until.is_some()) {
+            Some(contest) => contest.cubic.handle_progress(progress, delay.rtt(), self.ceiling.random_loss()),
+            None => self.ceiling.handle_progress(progress, delay.rtt(), self.allowed),
         }
-        self.starting &= self.ceiling.rate().is_none();
-        if let Some(sample) = &progress.sample {
+        if let Some(ceiling) = self.ceiling.rate().filter(|_| self.ceiling.is_proven()) {
+            (self.starting, self.capacity) = (false, self.capacity.min(ceiling * 1.1));
+        }
+        if let Some(sample) = progress.sample.as_ref().filter(|sample| self.history.follows(sample)) {
             self.measure(progress.now, sample, delay);
         }
-        self.steer(progress.now, delay);
+        self.steer(delay);
     }
 
     fn measure(&mut self, now: Time, sample: &Sample, delay: &Delay) {
         let span = (delay.min_rtt() * 3 / 4).max(MIN_SPAN);
+        let (previous, acked_at) = std::mem::replace(&mut self.measured, (sample.sent_at, now));
+        if (previous..sample.sent_at).contains(&(self.pause.until() - Duration::from_nanos(1))) {
+            self.history.clear();
+        }
         self.history.record(sample, span);
-        let base = self.base.record(now, sample.transit);
+        // A rival hides the base delay for as long as it stays.
+        let remembered = pause::ROUTINE.max(delay.rtt() * 16) * if self.contest.is_some() { 15 } else { 2 };
+        let base = self.base.record(now, sample.transit, remembered);
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
-        let (target, elapsed) = (target(self.capacity), now - std::mem::replace(&mut self.updated_at, now));
-        if sample.transit.saturating_sub(base) < target / 4 {
-            self.emptied_at = now;
-        }
-        let Some(rates) = self.history.rates(span) else { return };
+        let rates = self.history.rates(span);
         // A queue that holds next to nothing of ours is jitter, or no concern of a flow this light.
-        let ours =
-            rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0 || rates.sent >= self.pace * 0.5;
-        let queued = ours && self.queue > target / 2;
-        self.estimate(rates, queued, target, elapsed.div_duration_f64(span));
-        self.round_empty &= !queued;
-        if sample.sent_at >= self.round_start {
-            self.end_round(now, rates);
-        }
-        let queue = if ours { self.queue } else { Duration::ZERO };
-        let gain = self.gain(delay.rtt());
-        match self
-            .rivalry
-            .observe(now, rivalry::View { queue, capacity: self.capacity, gain, rates, rtt: delay.rtt() })
-        {
-            Verdict::Undecided => {}
-            Verdict::LongerPath(capacity) => {
-                self.base = Base { minima: [Some(base + self.queue), None], since: now };
-                (self.capacity, self.queue, self.emptied_at) = (capacity, Duration::ZERO, now);
+        let ours = rates.is_none_or(|rates| {
+            rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0 || rates.sent >= self.allowed * 0.5
+        });
+        if let Some(rates) = rates {
+            let queued = ours && self.queue > self.target() / 2;
+            self.estimate(rates, queued, (now - acked_at).div_duration_f64(span));
+            self.round_empty &= !queued && !self.pause.is_testing();
+            if sample.sent_at >= self.round_start {
+                self.end_round(now, rates);
             }
         }
-        if now - self.emptied_at > DRAIN_EVERY.max(delay.rtt() * 20) && ours {
-            (self.emptied_at, self.drain_until) = (now, now + self.queue.min(target * 2) * 3);
-        }
+        let queue = if ours { self.queue } else { Duration::ZERO };
+        self.examine(
+            View { now, queue, base, jitter: self.jitter, capacity: self.capacity, rtt: delay.rtt() },
+            sample,
+        );
     }
 
-    fn estimate(&mut self, rates: Rates, queued: bool, target: Duration, weight: f64) {
+    fn estimate(&mut self, rates: Rates, queued: bool, weight: f64) {
         // What a full queue drops was not served, so count only the loss that is there anyway.
-        let plausible = rates.delivered * (1.15 / (1.0 - self.ceiling.random_loss()));
+        let plausible = rates.served.min(rates.delivered * (1.15 / (1.0 - self.ceiling.random_loss())));
         if !queued {
-            self.capacity = self.capacity.max(rates.served.min(rates.sent).min(plausible));
-        } else if !self.starting || self.queue > target {
-            let served = if self.queue > target * 2 { rates.served.min(plausible) } else { rates.served };
-            let weight = if std::mem::take(&mut self.starting) { 1.0 } else { (weight * 2.0).min(1.0) };
-            self.capacity = self.capacity * (1.0 - weight) + served * weight;
+            self.capacity = self.capacity.max(plausible.min(rates.sent));
+        } else if !self.starting {
+            let weight = (weight * 2.0).min(1.0);
+            self.capacity = self.capacity * (1.0 - weight) + rates.served * weight;
+        } else if self.queue > self.target() {
+            (self.starting, self.capacity) = (false, plausible);
         }
         self.capacity = self.capacity.max(MIN_RATE).min(MAX_RATE);
     }
@@ -210,37 +237,80 @@ impl Model {
         if !self.round_empty {
             self.boost = 0.0;
         } else if rates.sent >= self.capacity * 0.8 {
-            self.boost = (self.boost * 2.0).clamp(BOOST.0 / 2.0, BOOST.1);
+            // What the path carried a moment ago it is likely to carry again.
+            let regain = (self.pause.held().bytes_per_sec() / self.capacity.bytes_per_sec() - 1.0) / 4.0;
+            self.boost = (self.boost * 2.0).max(regain).clamp(BOOST.0 / 2.0, BOOST.1);
+        }
+        if !self.pause.is_testing() {
+            self.jitter =
+                (self.jitter * 7 + self.history.swing().min(self.jitter * 2 + MIN_SPAN).min(MAX_JITTER)) / 8;
         }
         (self.round_start, self.round_empty) = (now, true);
+    }
+
+    /// Acts on what the pauses find.
+    fn examine(&mut self, view: View, sample: &Sample) {
+        let now = view.now;
+        self.contest.take_if(|contest| contest.until.is_none() && now - contest.renewed_at > CONTEST.1 * 2);
+        if let Some(until) =
+            self.contest.and_then(|contest| contest.until).filter(|_| !self.pause.is_testing())
+        {
+            if now >= until {
+                self.pause.retest(view);
+            }
+            return;
+        }
+        match self.pause.observe(view, sample) {
+            None => {}
+            Some(Finding::Rival) => {
+                let fresh = Cubic::new(now, self.pause.held().bytes_in(view.rtt) * 0.7);
+                let cubic = self.contest.map_or(fresh, |contest| contest.cubic);
+                let length = self.contest.map_or(CONTEST.0, |contest| (contest.length * 2).min(CONTEST.1));
+                self.contest = Some(Contest {
+                    cubic,
+                    until: Some(now + length.max(view.rtt * 8)),
+                    length,
+                    renewed_at: now,
+                });
+            }
+            Some(finding) => {
+                if let Finding::LongerPath(by) = finding {
+                    self.base = Base { minima: [Some(view.base + by), None], since: now };
+                    (self.capacity, self.queue) = (self.pause.held(), Duration::ZERO);
+                }
+                self.contest.iter_mut().for_each(|contest| contest.until = None);
+            }
+        }
     }
 
     fn gain(&self, rtt: Duration) -> f64 {
         if self.starting {
             return START_GAIN;
         }
-        let target = target(self.capacity);
-        let settle = (rtt.max(MIN_SPAN).as_secs_f64() * SETTLE_ROUNDS).max(target.as_secs_f64() * 4.0);
+        let target = self.target().as_secs_f64();
+        let settle = (rtt.max(MIN_SPAN).as_secs_f64() * SETTLE_ROUNDS).max(target * 4.0);
         let boost = if self.round_empty { self.boost } else { 0.0 };
-        (1.0 + boost + (target.as_secs_f64() - self.queue.as_secs_f64()) / settle).max(MIN_GAIN)
+        let least = if self.pause.is_doubtful() { 1.0 } else { MIN_GAIN };
+        (1.0 + boost + (target - self.queue.as_secs_f64()) / settle).max(least)
     }
 
-    fn steer(&mut self, now: Time, delay: &Delay) {
-        if let Some(window) = self.rivalry.window() {
-            self.window = window.max(MIN_WINDOW);
-            self.pace = Rate::of(self.window as f64, delay.rtt()) * 1.25;
+    fn steer(&mut self, delay: &Delay) {
+        if let Some(cubic) = self.cubic() {
+            self.window = cubic.window().max(MIN_WINDOW);
+            self.allowed = Rate::of(self.window as f64, delay.rtt());
+            self.pace = self.allowed * 1.25;
             return;
         }
-        let gain = if now < self.drain_until { MIN_GAIN } else { self.gain(delay.rtt()) };
-        let rate = self.capacity * gain;
-        let rate = self.ceiling.rate().map_or(rate, |ceiling| ceiling.min(rate)).max(MIN_RATE);
+        let rate = self.capacity * self.gain(delay.rtt());
+        self.allowed = self.ceiling.rate().map_or(rate, |ceiling| ceiling.min(rate)).max(MIN_RATE);
         // The window only matters when the path stalls or slows: it bounds the queue that builds
         // before that is known.
         let unqueued = delay.answer().saturating_sub(self.queue).max(delay.min_rtt());
-        let window = rate.max(self.capacity()).bytes_in(unqueued + target(self.capacity) * 2) * 1.2;
+        let window = self.allowed.max(self.capacity()).bytes_in(unqueued + self.target() * 2) * 1.2;
         self.window = (window as usize).max(MIN_WINDOW);
         // At the start an inner flow's bursts pass as they are: spread out, their acks would look
         // to it like those of a full link.
-        self.pace = if self.starting { rate * 2.0 } else { rate };
+        let bursts = self.starting && self.ceiling.rate().is_none();
+        self.pace = if bursts { self.allowed * 2.0 } else { self.allowed };
     }
 }

@@ -1,0 +1,93 @@
+//! Stretches of datagrams that are long enough to measure loss on.
+
+use std::time::Duration;
+
+use crate::protocol::session::congestion::Progress;
+use crate::protocol::{Rate, Time};
+
+/// An epoch lasts a round trip, and one of these: a time, and a number of datagrams. On a slow link
+/// fewer datagrams must do.
+const ENOUGH: [(Duration, f64); 2] = [(Duration::from_millis(30), 100.0), (Duration::from_secs(1), 25.0)];
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    count: f64,
+    lost: f64,
+}
+
+impl Tally {
+    pub fn loss(self) -> f64 {
+        (self.lost / self.count.max(1.0)).clamp(0.0, 0.95)
+    }
+
+    /// Adds `other` to the share `kept` of this.
+    pub fn add(&mut self, other: Tally, kept: f64) {
+        *self = Tally { count: self.count * kept + other.count, lost: self.lost * kept + other.lost };
+    }
+
+    /// By how much this loss is above `usual`, less two standard deviations.
+    pub fn excess(self, usual: Tally) -> f64 {
+        let variance =
+            usual.loss() * (1.0 - usual.loss()) * (1.0 / self.count.max(1.0) + 1.0 / usual.count.max(1.0));
+        self.loss() - usual.loss() - 2.0 * variance.sqrt()
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Epoch {
+    pub tally: Tally,
+    pub sent: Rate,
+    pub delivered: Rate,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Open {
+    sent_at: Time,
+    arrived_at: Time,
+    sent_total: u64,
+    delivered: u64,
+    tally: Tally,
+}
+
+#[derive(Default)]
+pub struct Epochs {
+    /// Datagrams sent before this do not count.
+    from: Time,
+    open: Option<Open>,
+}
+
+impl Epochs {
+    /// The rate changes now: the next epoch begins with what is sent at the new one.
+    pub fn restart(&mut self, now: Time) {
+        *self = Epochs { from: now, open: None };
+    }
+
+    /// The epoch that this progress completes, if any.
+    pub fn gather(&mut self, progress: &Progress, rtt: Duration) -> Option<Epoch> {
+        if let Some(open) = &mut self.open {
+            let lost = f64::from(progress.lost) - f64::from(progress.late);
+            open.tally.add(Tally { count: (progress.arrived + progress.lost).into(), lost }, 1.0);
+            open.delivered += progress.arrived_bytes;
+        }
+        let sample = progress.sample.filter(|sample| sample.sent_at >= self.from)?;
+        let (sent_at, arrived_at) = (sample.sent_at, sample.sent_at + sample.transit);
+        let next = Open {
+            sent_at,
+            arrived_at,
+            sent_total: sample.sent_total,
+            delivered: 0,
+            tally: Tally::default(),
+        };
+        let open = *self.open.get_or_insert(next);
+        let span = sent_at - open.sent_at;
+        if !ENOUGH.iter().any(|(time, count)| span >= rtt.max(*time) && open.tally.count >= *count) {
+            return None;
+        }
+        self.open = Some(next);
+        Some(Epoch {
+            tally: open.tally,
+            sent: Rate::of(sample.sent_total.saturating_sub(open.sent_total) as f64, span),
+            delivered: Rate::of(open.delivered as f64, (arrived_at - open.arrived_at).max(span)),
+        })
+    }
+}
