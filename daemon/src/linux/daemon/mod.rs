@@ -108,8 +108,11 @@ impl Daemon {
                 }
                 now = clock::now();
             }
-            let received = self.receive(now);
-            if self.read_tun(now)? || received {
+            let received = self.receive();
+            if received {
+                now = clock::now();
+            }
+            if self.read_tun(now)? {
                 // Pacing and round-trip times count from when a datagram leaves, not from when the turn began.
                 now = clock::now();
             }
@@ -151,11 +154,15 @@ impl Daemon {
     }
 
     /// Sockets to device. Tells whether anything came.
-    fn receive(&mut self, now: Time) -> bool {
+    fn receive(&mut self) -> bool {
         let Daemon { sockets, endpoint, tun, tun_ready, .. } = self;
         let mut datagrams = 0;
         while sockets.any_ready() && datagrams < DATAGRAMS_PER_TURN {
+            // Read after the datagrams are in hand. An earlier time would make them seem to have
+            // come faster than the path allows, and every later one seem to have queued.
+            let mut arrived = None;
             datagrams += sockets.receive(|route, datagram| {
+                let now = *arrived.get_or_insert_with(clock::now);
                 endpoint.handle_datagram(now, route, datagram, &mut |packet| {
                     // The kernel's TCP answers within the write, and its ACK can share a datagram with ours.
                     *tun_ready = true;
