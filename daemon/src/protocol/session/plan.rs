@@ -6,7 +6,7 @@ use super::budget::Budget;
 use super::congestion::DATAGRAM;
 use super::datagram::SYMBOL_OVERHEAD;
 use super::entrance::{Aim, Conditions};
-use super::path::Path;
+use super::path::{MAX_ACK_DELAY, Path};
 use super::schedule::{Schedule, goodput};
 use super::stream::Shape;
 use super::wire::Class;
@@ -136,6 +136,20 @@ impl Session {
         Plan::new(now, &self.paths, self.tuning(), self.budget, self.delivery.peak, credit)
     }
 
+    /// Whether what a path has under way is better sent again over the others: it has gone silent,
+    /// or has slowed down so much that they would be done before it is.
+    fn is_stranded(&self, now: Time, at: usize) -> bool {
+        let others = self.plan.schedule.seats().iter().filter(|seat| seat.path != at);
+        let mut working = others
+            .filter(|seat| !seat.overflow)
+            .map(|seat| &self.paths[seat.path])
+            .filter(|path| path.works());
+        let path = &self.paths[at];
+        working.next().is_some_and(|other| {
+            !path.works() || path.flight.lateness(now) > other.delay.timeout() + MAX_ACK_DELAY
+        })
+    }
+
     /// Brings the plan up to date, and all that depends on it.
     pub(super) fn replan(&mut self, now: Time) {
         if !std::mem::take(&mut self.stale) {
@@ -146,10 +160,10 @@ impl Session {
         for class in Class::ALL {
             self.streams[class].shape = self.plan.shapes[class];
         }
-        let covered = self.plan.schedule.best().is_some_and(|best| self.paths[best].works());
         for at in 0..self.paths.len() {
+            let stranded = self.is_stranded(now, at);
             let path = &mut self.paths[at];
-            if covered && !path.works() {
+            if stranded {
                 path.flight
                     .write_off()
                     .for_each(|cargo| settle(&mut self.streams, &mut self.agreement, cargo, false));

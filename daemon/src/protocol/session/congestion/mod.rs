@@ -21,6 +21,8 @@ pub struct Sample {
     pub sent_total: u64,
     /// Its delay on the way out, plus a constant.
     pub transit: Duration,
+    /// How long the oldest datagram that the ack brings news of has been waited for.
+    pub answer: Duration,
 }
 
 /// What one ack, or one timer, has settled.

@@ -46,20 +46,20 @@ impl PeerClock {
 
 /// A mean and a mean deviation, as in RFC 6298.
 #[derive(Clone, Copy, Debug)]
-struct Smoothed {
+pub struct Smoothed {
     mean: f64,
     deviation: f64,
 }
 
 impl Smoothed {
-    fn update(this: &mut Option<Smoothed>, sample: Duration, weight: f64) {
+    pub fn update(this: &mut Option<Smoothed>, sample: Duration, weight: f64) {
         let sample = sample.as_secs_f64();
         let this = this.get_or_insert(Smoothed { mean: sample, deviation: sample / 4.0 });
         this.deviation += ((sample - this.mean).abs() - this.deviation) * weight;
         this.mean += (sample - this.mean) * weight;
     }
 
-    fn plus(self, deviations: f64) -> Duration {
+    pub fn plus(self, deviations: f64) -> Duration {
         Duration::from_secs_f64(self.mean + deviations * self.deviation)
     }
 }
@@ -85,7 +85,9 @@ impl Delay {
 
     /// Sparse samples each count for more, so that the estimates of a quiet path stay fresh.
     fn weight(&self, now: Time) -> f64 {
-        (now - self.sampled_at).div_duration_f64(self.rtt().max(Duration::from_micros(1))).clamp(0.125, 0.5)
+        (now - self.sampled_at)
+            .div_duration_f64(self.min_rtt().max(Duration::from_micros(1)))
+            .clamp(0.125, 0.5)
     }
 
     pub fn sample_rtt(&mut self, now: Time, rtt: Duration) {

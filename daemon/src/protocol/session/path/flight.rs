@@ -30,6 +30,8 @@ pub enum Cargo {
 pub struct Sent {
     pub number: u64,
     pub at: Time,
+    /// When it should have been heard of, as things stood then.
+    pub expected: Time,
     /// As an IP packet.
     pub size: u16,
     /// Bytes sent on the path up to and with this one.
@@ -100,12 +102,15 @@ impl Flight {
         self.sent.range(start..).filter_map(|(_, sent)| sent.as_ref())
     }
 
-    pub fn push(&mut self, number: u64, at: Time, size: u16, cargo: Cargo, counted: bool) {
+    pub fn push(&mut self, number: u64, at: Time, answer: Duration, size: u16, cargo: Cargo, counted: bool) {
         if counted {
             self.total += u64::from(size);
             self.bytes += usize::from(size);
         }
-        self.sent.push_back((number, Some(Sent { number, at, size, total: self.total, cargo, counted })));
+        self.sent.push_back((
+            number,
+            Some(Sent { number, at, expected: at + answer, size, total: self.total, cargo, counted }),
+        ));
     }
 
     pub fn largest_in(&self, ack: &Ack) -> Result<u64, DropReason> {
@@ -216,6 +221,16 @@ impl Flight {
             self.resolve(0, verdict, &mut judge);
             self.pop_resolved();
         }
+    }
+
+    /// How much later than expected the oldest cargo is that is neither acked nor written off.
+    pub fn lateness(&self, now: Time) -> Duration {
+        let from = self.newest.map_or(0, |newest| newest.number).max(self.written_off);
+        let start = self.sent.partition_point(|(number, _)| *number < from);
+        self.sent
+            .range(start..)
+            .find_map(|(_, sent)| *sent)
+            .map_or(Duration::ZERO, |sent| now - sent.expected)
     }
 
     /// The cargo under way that has not been handed to other paths yet. It still counts as in flight.

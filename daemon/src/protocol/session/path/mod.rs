@@ -14,7 +14,7 @@ mod report;
 use std::time::Duration;
 
 use address::Address;
-pub use delay::{Delay, PeerClock};
+pub use delay::{Delay, PeerClock, Smoothed};
 use flight::Flight;
 pub use flight::{Cargo, Sent, Verdict};
 use health::Health;
@@ -59,6 +59,8 @@ pub struct Path {
     pub controller: Controller,
     pub counters: Counters,
     pacer: Pacer,
+    /// `delay.answer()`, which every datagram needs.
+    answer: Duration,
     /// The first part of a split symbol, and the number of its datagram.
     pub head: Option<(u64, Vec<u8>)>,
     pub ping_wanted: bool,
@@ -93,6 +95,7 @@ impl Path {
             mtu: Mtu::default(),
             counters: Counters::default(),
             pacer: Pacer::default(),
+            answer: Delay::default().answer(),
             head: None,
             ping_wanted: false,
             feedback_owed: false,
@@ -190,7 +193,7 @@ impl Path {
         if matches!(cargo, Cargo::Symbol(Class::Bulk, _) | Cargo::Padding) {
             self.loaded_at = now;
         }
-        self.flight.push(number, now, size as u16, cargo, counted);
+        self.flight.push(number, now, self.answer, size as u16, cargo, counted);
         self.health.ask(now);
     }
 
@@ -215,12 +218,13 @@ impl Path {
             let rtt = (now - sent.at).saturating_sub(ack.age).max(Duration::from_micros(1));
             let transit = written - ack.age - sent.at;
             let first = !self.delay.is_measured();
-            self.delay.sample(now, rtt, now - progress.oldest.unwrap_or(sent.at), transit);
+            let answer = now - progress.oldest.unwrap_or(sent.at);
+            self.delay.sample(now, rtt, answer, transit);
             if first {
                 self.restart(now, self.controller.kind());
             }
-            self.health.acked_at = Some(now);
-            progress.sample = Some(Sample { sent_at: sent.at, sent_total: sent.total, transit });
+            (self.health.acked_at, self.answer) = (Some(now), self.delay.answer());
+            progress.sample = Some(Sample { sent_at: sent.at, sent_total: sent.total, answer, transit });
         }
         self.mtu.review();
         self.learn(progress);

@@ -12,7 +12,7 @@ use crate::protocol::session::congestion::Progress;
 use crate::protocol::{Rate, Time};
 
 /// Loss must be this far above the random share, plus two standard deviations, to be suspect.
-const MARGIN: f64 = 0.012;
+const MARGIN: f64 = 0.008;
 
 /// Suspect epochs in a row that call for a trial. A fade or a burst is over sooner.
 const SUSPECTS: usize = 3;
@@ -87,7 +87,8 @@ impl Ceiling {
             return;
         }
         self.suspects = 0;
-        if self.lately.loss() < self.random.loss() {
+        // Just under a new ceiling, or below what was shown before, the loss is not congestion.
+        if self.rate.is_some() && self.lift < LIFT.0 * 3.0 || self.lately.loss() < self.random.loss() {
             self.random.add(epoch.tally, 0.9);
         }
         self.rate = self

@@ -27,8 +27,9 @@ impl Tally {
 
     /// By how much this loss is above `usual`, less two standard deviations.
     pub fn excess(self, usual: Tally) -> f64 {
-        let variance =
-            usual.loss() * (1.0 - usual.loss()) * (1.0 / self.count.max(1.0) + 1.0 / usual.count.max(1.0));
+        let counts = (self.count.max(1.0), usual.count.max(1.0));
+        let pooled = (self.loss() * counts.0 + usual.loss() * counts.1) / (counts.0 + counts.1);
+        let variance = pooled * (1.0 - pooled) * (1.0 / counts.0 + 1.0 / counts.1);
         self.loss() - usual.loss() - 2.0 * variance.sqrt()
     }
 }

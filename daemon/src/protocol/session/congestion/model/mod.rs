@@ -18,7 +18,7 @@ use history::{History, Rates};
 use pause::{Finding, Pause, View};
 
 use super::{DATAGRAM, Progress, Sample};
-use crate::protocol::session::path::Delay;
+use crate::protocol::session::path::{Delay, Smoothed};
 use crate::protocol::{Rate, Time};
 
 /// The first guess at the capacity is this many datagrams in a round trip, and at most `FIRST_RATE`.
@@ -52,11 +52,11 @@ const CONTEST: (Duration, Duration) = (Duration::from_secs(1), Duration::from_se
 
 /// The standing queue to hold on a steady link. It is larger for a slower flow, so that flows which
 /// share a queue, and so see one delay, move towards even shares.
-fn target(capacity: Rate) -> Duration {
+fn target(capacity: Rate, datagram: f64) -> Duration {
     const FIXED: f64 = 0.002;
     const AT_25_MBIT: f64 = 0.006;
     let scaled = AT_25_MBIT * (25.0 / capacity.mbit().max(1.0)).sqrt();
-    Duration::from_secs_f64(FIXED + scaled) + capacity.time_for(1.5 * DATAGRAM as f64)
+    Duration::from_secs_f64(FIXED + scaled) + capacity.time_for(1.5 * datagram)
 }
 
 /// The transit time without any queue: the least in the last one or two spans.
@@ -101,6 +101,12 @@ pub struct Model {
     round_empty: bool,
     queue: Duration,
     jitter: Duration,
+    /// The size of the larger datagrams of late.
+    datagram: f64,
+    /// Whether we send enough for the queue to concern us.
+    involved: bool,
+    /// How long it takes to hear of a datagram, less its time in the queue.
+    unqueued: Option<Smoothed>,
     base: Base,
     /// When the newest datagram measured was sent, and when it was acked.
     measured: (Time, Time),
@@ -124,6 +130,9 @@ impl Model {
             round_empty: true,
             queue: Duration::ZERO,
             jitter: Duration::ZERO,
+            datagram: DATAGRAM as f64,
+            involved: false,
+            unqueued: None,
             base: Base { since: now, ..Base::default() },
             measured: (Time::ZERO, now),
             history: History::default(),
@@ -170,11 +179,13 @@ impl Model {
 
     /// Jitter delays most datagrams without any queue, and leaves the link idle if the queue is short.
     fn target(&self) -> Duration {
-        target(self.capacity) + self.jitter
+        target(self.capacity, self.datagram) + self.jitter
     }
 
     pub fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
         self.history.deliver(progress.arrived_bytes);
+        let size = progress.arrived_bytes as f64 / f64::from((progress.arrived + progress.late).max(1));
+        self.datagram = size.max(self.datagram * 0.97);
         match self.contest.as_mut().filter(|contest| contest.until.is_some()) {
             Some(contest) => contest.cubic.handle_progress(progress, delay.rtt(), self.ceiling.random_loss()),
             None => self.ceiling.handle_progress(progress, delay.rtt(), self.allowed),
@@ -199,24 +210,22 @@ impl Model {
         let remembered = pause::ROUTINE.max(delay.rtt() * 16) * if self.contest.is_some() { 15 } else { 2 };
         let base = self.base.record(now, sample.transit, remembered);
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
-        let rates = self.history.rates(span);
-        // A queue that holds next to nothing of ours is jitter, or no concern of a flow this light.
-        let ours = rates.is_none_or(|rates| {
-            rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0 || rates.sent >= self.allowed * 0.5
-        });
-        if let Some(rates) = rates {
-            let queued = ours && self.queue > self.target() / 2;
+        let waited = sample.transit.saturating_sub(base);
+        Smoothed::update(&mut self.unqueued, sample.answer.saturating_sub(waited), 1.0 / 16.0);
+        if let Some(rates) = self.history.rates(span) {
+            // A queue that holds next to nothing of ours is jitter, or no concern of a flow this light.
+            self.involved = rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0
+                || rates.sent >= self.allowed * 0.5;
+            let queued = self.involved && self.queue > self.target() / 2;
             self.estimate(rates, queued, (now - acked_at).div_duration_f64(span));
             self.round_empty &= !queued && !self.pause.is_testing();
             if sample.sent_at >= self.round_start {
                 self.end_round(now, rates);
             }
         }
-        let queue = if ours { self.queue } else { Duration::ZERO };
-        self.examine(
-            View { now, queue, base, jitter: self.jitter, capacity: self.capacity, rtt: delay.rtt() },
-            sample,
-        );
+        let queue = if self.involved { self.queue } else { Duration::ZERO };
+        let Model { jitter, capacity, datagram, .. } = *self;
+        self.examine(View { now, queue, base, jitter, capacity, datagram, rtt: delay.rtt() }, sample);
     }
 
     fn estimate(&mut self, rates: Rates, queued: bool, weight: f64) {
@@ -252,18 +261,16 @@ impl Model {
     fn examine(&mut self, view: View, sample: &Sample) {
         let now = view.now;
         self.contest.take_if(|contest| contest.until.is_none() && now - contest.renewed_at > CONTEST.1 * 2);
-        if let Some(until) =
-            self.contest.and_then(|contest| contest.until).filter(|_| !self.pause.is_testing())
-        {
-            if now >= until {
-                self.pause.retest(view);
-            }
-            return;
+        match self.contest.and_then(|contest| contest.until) {
+            Some(until) if now < until => return,
+            Some(_) if !self.pause.is_doubtful() => self.pause.doubt(),
+            _ => {}
         }
         match self.pause.observe(view, sample) {
             None => {}
             Some(Finding::Rival) => {
-                let fresh = Cubic::new(now, self.pause.held().bytes_in(view.rtt) * 0.7);
+                let fresh =
+                    Cubic::new(now, self.pause.held().min(self.capacity * 3.0).bytes_in(view.rtt) * 0.7);
                 let cubic = self.contest.map_or(fresh, |contest| contest.cubic);
                 let length = self.contest.map_or(CONTEST.0, |contest| (contest.length * 2).min(CONTEST.1));
                 self.contest = Some(Contest {
@@ -278,7 +285,12 @@ impl Model {
                     self.base = Base { minima: [Some(view.base + by), None], since: now };
                     (self.capacity, self.queue) = (self.pause.held(), Duration::ZERO);
                 }
-                self.contest.iter_mut().for_each(|contest| contest.until = None);
+                if self.contest.as_mut().and_then(|contest| contest.until.take()).is_some()
+                    && self.queue > self.target()
+                {
+                    // The rival may only have backed off just then.
+                    self.pause.doubt();
+                }
             }
         }
     }
@@ -305,7 +317,7 @@ impl Model {
         self.allowed = self.ceiling.rate().map_or(rate, |ceiling| ceiling.min(rate)).max(MIN_RATE);
         // The window only matters when the path stalls or slows: it bounds the queue that builds
         // before that is known.
-        let unqueued = delay.answer().saturating_sub(self.queue).max(delay.min_rtt());
+        let unqueued = self.unqueued.map_or(delay.rtt(), |unqueued| unqueued.plus(2.0)) + self.jitter;
         let window = self.allowed.max(self.capacity()).bytes_in(unqueued + self.target() * 2) * 1.2;
         self.window = (window as usize).max(MIN_WINDOW);
         // At the start an inner flow's bursts pass as they are: spread out, their acks would look

@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use super::target;
-use crate::protocol::session::congestion::{DATAGRAM, Sample};
+use crate::protocol::session::congestion::Sample;
 use crate::protocol::{Rate, Time};
 
 /// A queue on target is drained this often, which also keeps the base delay fresh.
@@ -38,20 +38,29 @@ pub enum Finding {
 #[derive(Clone, Copy, Debug)]
 pub struct View {
     pub now: Time,
-    /// The standing queue, or zero if none of it can be ours.
+    /// The standing queue, or zero if it is no concern of ours.
     pub queue: Duration,
     pub base: Duration,
     pub jitter: Duration,
     pub capacity: Rate,
+    pub datagram: f64,
     pub rtt: Duration,
+}
+
+impl View {
+    /// A datagram's own time on the wire is part of its delay, and no pause removes it.
+    fn wire(&self) -> Duration {
+        self.capacity.time_for(self.datagram)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Test {
     start: Time,
     end: Time,
-    /// The queue that the last datagrams before the pause met, and the least since.
+    /// The queue that the last datagrams before the pause met.
     before: Duration,
+    /// The least delay since, and when the first datagram after the pause was sent.
     after: Option<(Duration, Time)>,
 }
 
@@ -61,8 +70,8 @@ pub struct Pause {
     /// When the queue was last seen empty, and last seen below suspicion.
     emptied_at: Time,
     modest_at: Time,
-    /// Tests in a row that the queue has survived.
-    strikes: u32,
+    /// What was left of the queue, if it survived the last test.
+    survivor: Option<Duration>,
     held: (Rate, Time),
 }
 
@@ -76,14 +85,13 @@ impl Pause {
         self.test.map_or(Time::ZERO, |test| test.end)
     }
 
-    /// Whether the rates and delays being measured are the pause's doing.
     pub fn is_testing(&self) -> bool {
         self.test.is_some()
     }
 
     /// Whether the queue has survived a test, so that yielding to it may be in vain.
     pub fn is_doubtful(&self) -> bool {
-        self.strikes > 0
+        self.survivor.is_some()
     }
 
     /// The capacity before any recent yielding.
@@ -91,23 +99,15 @@ impl Pause {
         self.held.0
     }
 
-    /// Tests at once, and takes the first failure as final.
-    pub fn retest(&mut self, view: View) {
-        self.strikes = 1;
-        self.begin(view);
-    }
-
-    fn begin(&mut self, view: View) {
-        let end = view.now + (view.queue + view.queue / 8).min(LONGEST.max(target(view.capacity) * 2));
-        self.test = Some(Test { start: view.now, end, before: view.queue, after: None });
+    /// Tests at the next chance, and takes the first failure as final.
+    pub fn doubt(&mut self) {
+        self.survivor = Some(Duration::ZERO);
     }
 
     pub fn observe(&mut self, view: View, sample: &Sample) -> Option<Finding> {
         let View { now, queue, capacity, rtt, .. } = view;
         let faded = self.held.0 * (1.0 - (now - self.held.1).div_duration_f64(HELD_FOR)).max(0.0);
         self.held = (faded.max(capacity), now);
-        // A datagram's own time on the wire is part of its delay, and no pause removes it.
-        let wire = capacity.time_for(DATAGRAM as f64);
         let delay = sample.transit.saturating_sub(view.base);
         if let Some(test) = &mut self.test {
             if sample.sent_at <= test.start {
@@ -116,50 +116,60 @@ impl Pause {
                 let (least, first) = test.after.get_or_insert((delay, sample.sent_at));
                 *least = delay.min(*least);
                 if sample.sent_at - *first >= rtt / 4 {
-                    return self.conclude(view, wire);
+                    return self.conclude(view);
                 }
             }
             return None;
         }
-        if queue.min(delay) < target(capacity) / 4 {
-            (self.emptied_at, self.strikes) = (now, 0);
+        let aim = target(capacity, view.datagram);
+        if queue.min(delay) < aim.min(self.suspect(view)) / 4 {
+            (self.emptied_at, self.modest_at) = (now, now);
+            return self.survivor.take().map(|_| Finding::Ours);
         }
-        if queue < self.suspect(view, wire) {
+        if queue < self.suspect(view) {
             self.modest_at = now;
         }
         let standing = now - self.modest_at > (rtt * STOOD_FOR.0).max(STOOD_FOR.1);
-        if standing || now - self.emptied_at > ROUTINE.max(rtt * 16) {
-            self.begin(view);
+        let again = self.survivor.is_some() && now - self.emptied_at > rtt;
+        if standing || again || now - self.emptied_at > ROUTINE.max(rtt * 16) {
+            let end = now + (queue + queue / 8).min(LONGEST.max(aim * 2));
+            self.test = Some(Test { start: now, end, before: queue, after: None });
         }
         None
     }
 
-    fn suspect(&self, view: View, wire: Duration) -> Duration {
-        (target(self.held.0) + view.jitter).mul_f64(SUSPECT).max(wire * 2)
+    fn suspect(&self, view: View) -> Duration {
+        (target(self.held.0, view.datagram) + view.jitter).mul_f64(SUSPECT).max(view.wire() * 2)
     }
 
-    fn conclude(&mut self, view: View, wire: Duration) -> Option<Finding> {
+    fn conclude(&mut self, view: View) -> Option<Finding> {
         let test = self.test.take()?;
-        let (after, _) = test.after?;
+        let (after, resumed) = test.after?;
         (self.emptied_at, self.modest_at) = (view.now, view.now);
+        let previous = self.survivor.take();
+        let pause = (test.end - test.start).min(test.before).as_secs_f64();
         let lost = test.before.as_secs_f64() - after.as_secs_f64();
-        let share = lost / (test.end - test.start).min(test.before).as_secs_f64().max(1e-6);
-        if share >= SHARES.0 || after < target(self.held.0) / 4 + wire + view.jitter {
-            (self.strikes, self.held.0) = (0, view.capacity);
+        let noise = view.wire().min(test.before / 3) + view.jitter;
+        if lost + noise.as_secs_f64() >= pause * SHARES.0 || after < self.suspect(view) / 6 {
+            self.held.0 = view.capacity;
             return Some(Finding::Ours);
         }
-        let unmoved = share.abs() < SHARES.1;
-        if !unmoved && test.before < self.suspect(view, wire) && self.strikes == 0 {
+        let unmoved = |change: f64| change.abs() < pause * SHARES.1;
+        let Some(previous) = previous else {
+            // One result may be a link that slowed down just then, or had nothing to send after.
+            let telling =
+                (unmoved(lost) || test.before >= self.suspect(view)) && resumed - test.end < view.rtt;
+            self.survivor = telling.then_some(after);
             return None;
+        };
+        if !unmoved(lost) {
+            return Some(Finding::Rival);
         }
-        self.strikes += 1;
-        if self.strikes == 1 {
-            // One result may be a link that slowed down just then: test again soon.
-            self.modest_at = view.now - view.rtt * (STOOD_FOR.0 - 1);
-            self.emptied_at = Time::ZERO;
-            return None;
+        if unmoved(previous.as_secs_f64() - after.as_secs_f64()) {
+            return Some(Finding::LongerPath(after));
         }
-        self.strikes = 0;
-        Some(if unmoved { Finding::LongerPath(after) } else { Finding::Rival })
+        // A rival's growth may have made up for the pause, but then the delay moves between tests.
+        self.survivor = previous.is_zero().then_some(after);
+        self.survivor.is_none().then_some(Finding::Rival)
     }
 }
