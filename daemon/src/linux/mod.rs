@@ -26,6 +26,15 @@ use std::process::ExitCode;
 use crate::config::Config;
 use error::Error;
 
+/// What reads bytes from outside, for the fuzzer.
+#[doc(hidden)]
+pub mod parsers {
+    pub use super::names::{parse_answer, parse_resolv_conf};
+    pub use super::netlink::messages;
+    pub use super::tun::{Offloaded, VIRTIO_HEADER, unwrap};
+    pub use super::uplinks::{Ledger, Record};
+}
+
 const EXAMPLES: &str = "\
 Examples:
   ctcpd --config /etc/ctcp/ctcp0.toml                  run a tunnel until SIGTERM

@@ -34,7 +34,7 @@ impl Daemon {
         let registry = poll.registry();
         let tun = claim(|| Tun::open(&interface.name, interface.offload))?;
         let control = claim(|| control::Server::bind(&interface.control_socket, registry))?;
-        let mut sockets = Sockets::new(registry)?;
+        let mut sockets = Sockets::new(registry, interface.offload)?;
         let listeners = claim(|| interface.listen_port.map_or(Ok(Vec::new()), |port| sockets.listen(port)))?;
         privileges::shed(&config_file, interface)?;
 

@@ -42,7 +42,7 @@ pub fn set_forwarding(journal: &mut Journal, interface: &Interface, network: &Ne
     let wanted =
         |family: &Family| interface.addresses.iter().any(|address| Family::of(address.addr()) == *family);
     let others = network.links.iter().map(|link| link.name.as_str()).filter(|name| *name != interface.name);
-    let others: Vec<&str> = others.chain(["default"]).collect();
+    let others: Vec<&str> = others.collect();
     Family::BOTH.into_iter().filter(wanted).try_for_each(|family| start_forwarding(journal, family, &others))
 }
 
@@ -52,7 +52,8 @@ fn start_forwarding(journal: &mut Journal, family: Family, interfaces: &[&str]) 
     }
     let each = |setting| interfaces.iter().map(move |interface| conf(family, interface, setting));
     // The switch for all interfaces overwrites these, when it is turned off as well as on.
-    let mut overwritten: Vec<String> = each("forwarding").filter(|key| number(key) != 0).collect();
+    let switches = each("forwarding").chain([conf(family, "default", "forwarding")]);
+    let mut overwritten: Vec<String> = switches.filter(|key| number(key) != 0).collect();
     match family {
         Family::V4 => overwritten.push(conf(family, "all", "accept_redirects")),
         // A router ignores advertisements, so a server that has its default route from one would lose it.

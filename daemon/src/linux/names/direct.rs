@@ -71,11 +71,15 @@ fn wait_for_any(sockets: &[UdpSocket], until: Instant) -> bool {
     poll(&mut fds, PollTimeout::try_from(left).unwrap_or(PollTimeout::ZERO)) != Ok(0)
 }
 
-/// The id of the question that was answered, and the addresses. A refusal leaves it to the other servers.
 fn receive(socket: &UdpSocket) -> Option<(u16, Vec<IpAddr>)> {
     let mut buffer = [0; MAX_ANSWER];
     let len = socket.recv(&mut buffer).ok()?;
-    let packet = Packet::parse(&buffer[..len]).ok()?;
+    parse_answer(&buffer[..len])
+}
+
+/// The id of the question that was answered, and the addresses. A refusal leaves it to the other servers.
+pub fn parse_answer(bytes: &[u8]) -> Option<(u16, Vec<IpAddr>)> {
+    let packet = Packet::parse(bytes).ok()?;
     let addresses = packet.answers.iter().filter_map(|record| match &record.rdata {
         RData::A(a) => Some(IpAddr::from(Ipv4Addr::from(a.address))),
         RData::AAAA(aaaa) => Some(IpAddr::from(Ipv6Addr::from(aaaa.address))),

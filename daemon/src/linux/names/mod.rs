@@ -20,7 +20,8 @@ use super::task::Task;
 use crate::config::PeerAddress;
 use crate::protocol::Time;
 
-pub use servers::NameServers;
+pub use direct::parse_answer;
+pub use servers::{NameServers, parse_resolv_conf};
 
 /// How long the system's resolver has to itself. Most answers take a tenth of this.
 const HEAD_START: Duration = Duration::from_millis(400);

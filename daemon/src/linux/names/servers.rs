@@ -76,10 +76,10 @@ impl NameServers {
 fn configured() -> BTreeSet<IpAddr> {
     let per_interface = RESOLVCONF_DIRECTORIES.iter().flat_map(std::fs::read_dir).flatten().flatten();
     let files = RESOLV_CONFS.iter().map(PathBuf::from).chain(per_interface.map(|entry| entry.path()));
-    files.flat_map(std::fs::read_to_string).flat_map(|text| parse(&text)).collect()
+    files.flat_map(std::fs::read_to_string).flat_map(|text| parse_resolv_conf(&text)).collect()
 }
 
-fn parse(resolv_conf: &str) -> Vec<IpAddr> {
+pub fn parse_resolv_conf(resolv_conf: &str) -> Vec<IpAddr> {
     let server = |line: &str| {
         let mut words = line.split([' ', '\t', '%']).filter(|word| !word.is_empty());
         words.next().filter(|word| *word == "nameserver")?;
@@ -95,6 +95,6 @@ mod tests {
     #[test]
     fn only_nameserver_lines_count_and_a_scope_is_dropped() {
         let text = "# nameserver 192.0.2.9\nsearch lan\nnameserver\t192.0.2.1 # home\r\nnameserver fe80::1%wlan0\nnameserver";
-        assert_eq!(parse(text), ["192.0.2.1", "fe80::1"].map(|ip| ip.parse::<IpAddr>().unwrap()));
+        assert_eq!(parse_resolv_conf(text), ["192.0.2.1", "fe80::1"].map(|ip| ip.parse::<IpAddr>().unwrap()));
     }
 }

@@ -110,7 +110,7 @@ impl Netlink {
 }
 
 /// The messages in one datagram: each starts with its length, and is padded to four bytes.
-fn messages(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn messages(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let len = u32::from_ne_bytes(*rest.first_chunk()?) as usize;
         let message = rest.get(..len).filter(|message| !message.is_empty())?;

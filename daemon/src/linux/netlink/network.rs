@@ -81,6 +81,12 @@ impl Network {
                 _ => {}
             })?;
         }
+        // A VLAN on a tunnel is as much of a tunnel.
+        let on_tunnel = |link| network.stack(link).any(|link| link.kind == LinkKind::Tunnel);
+        let tunnels: Vec<bool> = network.links.iter().map(on_tunnel).collect();
+        for (link, _) in network.links.iter_mut().zip(tunnels).filter(|(_, tunnel)| *tunnel) {
+            link.kind = LinkKind::Tunnel;
+        }
         Ok(network)
     }
 
@@ -94,8 +100,12 @@ impl Network {
 
     /// Whether `link` is `base`, or is known to send through it.
     pub fn rests_on(&self, link: &Link, base: u32) -> bool {
-        let stack = std::iter::successors(Some(link), |link| self.link(link.lower?));
-        stack.take(MAX_NESTING).any(|link| link.index == base)
+        self.stack(link).any(|link| link.index == base)
+    }
+
+    /// The link, the one that it sends through, and so on.
+    fn stack<'a>(&'a self, link: &'a Link) -> impl Iterator<Item = &'a Link> {
+        std::iter::successors(Some(link), |link| self.link(link.lower?)).take(MAX_NESTING)
     }
 
     pub fn has_default_route(&self, link: u32) -> bool {

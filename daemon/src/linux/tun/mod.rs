@@ -13,9 +13,8 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 
 use super::error::Error;
 use crate::protocol::{MAX_PACKET, Packet};
-use offload::{Offloaded, VIRTIO_HEADER};
 
-pub use offload::MAX_PIECES;
+pub use offload::{MAX_PIECES, Offloaded, VIRTIO_HEADER, unwrap};
 
 /// What [`Tun::read`] needs.
 pub const READ_BUFFER: usize = VIRTIO_HEADER + MAX_PACKET;

@@ -36,6 +36,7 @@ pub struct Sockets {
     /// Ids are never used twice, so a route over a closed socket cannot come to mean another.
     next: u32,
     inbox: Inbox,
+    offload: bool,
 }
 
 struct Entry {
@@ -46,9 +47,18 @@ struct Entry {
 }
 
 impl Sockets {
-    pub fn new(registry: &Registry) -> io::Result<Sockets> {
+    pub fn new(registry: &Registry, offload: bool) -> io::Result<Sockets> {
+        // There is a socket for each dialled peer and uplink, and the usual soft limit is only 1024.
+        sys::raise_descriptor_limit();
         let registry = registry.try_clone()?;
-        Ok(Sockets { registry, open: BTreeMap::new(), ready: VecDeque::new(), next: 0, inbox: Inbox::new() })
+        Ok(Sockets {
+            registry,
+            open: BTreeMap::new(),
+            ready: VecDeque::new(),
+            next: 0,
+            inbox: Inbox::new(),
+            offload,
+        })
     }
 
     /// Listens on IPv4, and on IPv6 if the kernel has it.
@@ -68,7 +78,10 @@ impl Sockets {
         self.insert(Socket::dial(interface, source)?, Some(meter))
     }
 
-    fn insert(&mut self, socket: Socket, meter: Option<Meter>) -> io::Result<SocketId> {
+    fn insert(&mut self, mut socket: Socket, meter: Option<Meter>) -> io::Result<SocketId> {
+        if self.offload {
+            socket.use_offloads();
+        }
         let id = SocketId(self.next);
         Source::Udp(id).watch(&self.registry, &socket.as_fd())?;
         self.next += 1;

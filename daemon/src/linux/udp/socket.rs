@@ -23,7 +23,7 @@ const GSO_REST: u32 = 1024;
 
 pub struct Socket {
     socket: UdpSocket,
-    /// Batches until GSO is used again; `None` if the kernel does not know it at all.
+    /// Batches until GSO is used again; `None` if it is not to be used at all.
     gso_rest: Option<u32>,
 }
 
@@ -61,9 +61,13 @@ impl Socket {
             set_option(fd, SOL_SOCKET, forced, BUFFER_BYTES)
                 .or_else(|_| set_option(fd, SOL_SOCKET, capped, BUFFER_BYTES))?;
         }
-        let _ = set_option(fd, SOL_UDP, libc::UDP_GRO, 1);
-        let gso_rest = set_option(fd, SOL_UDP, libc::UDP_SEGMENT, 0).ok().map(|()| 0);
-        Ok(Socket { socket, gso_rest })
+        Ok(Socket { socket, gso_rest: None })
+    }
+
+    /// Turns on GRO and GSO, as far as the kernel has them.
+    pub fn use_offloads(&mut self) {
+        let _ = set_option(self.as_fd(), SOL_UDP, libc::UDP_GRO, 1);
+        self.gso_rest = set_option(self.as_fd(), SOL_UDP, libc::UDP_SEGMENT, 0).ok().map(|()| 0);
     }
 
     /// Sends `bytes` as datagrams of `stride` bytes. An error means that some were lost, and nothing more.

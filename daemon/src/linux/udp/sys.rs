@@ -47,6 +47,17 @@ pub fn namespace_cookie(fd: BorrowedFd<'_>) -> Option<u64> {
     (result == 0).then_some(cookie)
 }
 
+/// Lifts the soft limit on open files to the hard one.
+pub fn raise_descriptor_limit() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: each call reads or writes one rlimit, and `limit` outlives both.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
+            libc::setrlimit(libc::RLIMIT_NOFILE, &libc::rlimit { rlim_cur: limit.rlim_max, ..limit });
+        }
+    }
+}
+
 /// How datagrams are to be sent.
 #[derive(Clone, Copy)]
 pub struct Envelope {
@@ -81,6 +92,8 @@ pub fn send(fd: BorrowedFd<'_>, envelope: &Envelope, bytes: &[u8], stride: Optio
             control.push(libc::SOL_IP, libc::IP_PKTINFO, info);
         }
         Some(IpAddr::V6(local)) => {
+            // IPv6 takes the interface as a mere hint unless it may choose the source address too.
+            let local = if envelope.interface == 0 { local } else { Ipv6Addr::UNSPECIFIED };
             let local = libc::in6_addr { s6_addr: local.octets() };
             let info = libc::in6_pktinfo { ipi6_addr: local, ipi6_ifindex: envelope.interface as _ };
             control.push(libc::SOL_IPV6, libc::IPV6_PKTINFO, info);

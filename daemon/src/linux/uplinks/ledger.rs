@@ -12,8 +12,14 @@ use crate::linux::files;
 
 const VERSION: u64 = 1;
 
-/// Longer than any month. A count dated further ahead than this was made under a clock that was wrong.
+/// A clock that comes back by more than a month, to where the period before had ended, had leapt ahead.
 const LONGEST_PERIOD_DAYS: i32 = 31;
+
+/// A router without a battery starts at the date of its firmware, which may be this far behind.
+const LONGEST_STOP_DAYS: i32 = 20 * 365;
+
+/// A clock that shows an earlier year has not been set.
+const EARLIEST_YEAR: i16 = 2025;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ledger {
@@ -51,13 +57,19 @@ impl Record {
             *self = Record { previous: Some(self.current), ..Record::new(today) };
         } else if self.current.day <= today {
             self.current.day = today;
-        } else if let Some(previous) = self.previous
-            && previous.day <= today
-            && (self.current.day - today).get_days() > LONGEST_PERIOD_DAYS
-        {
-            let carried = if previous.day >= start { previous.bytes } else { 0 };
+        } else if (self.current.day - today).get_days() > self.credible_lead(today) {
+            let carried = self.previous.filter(|previous| previous.day >= start).map_or(0, |it| it.bytes);
             let bytes = self.current.bytes.saturating_add(carried);
             *self = Record { current: Count { bytes, day: today }, previous: None };
+        }
+    }
+
+    /// By how many days the count may be ahead of the clock before the count's date is taken for the wrong one.
+    fn credible_lead(&self, today: Date) -> i32 {
+        match self.previous {
+            _ if today.year() < EARLIEST_YEAR => i32::MAX,
+            Some(previous) if previous.day <= today => LONGEST_PERIOD_DAYS,
+            _ => LONGEST_STOP_DAYS,
         }
     }
 }
@@ -139,5 +151,56 @@ mod iso_date {
 
     pub fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Date, D::Error> {
         String::deserialize(input)?.parse().map_err(de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    use super::*;
+
+    /// Ten bytes are used on each of `days`; the count after each.
+    fn counts(reset_day: u8, days: &[&str]) -> Vec<u64> {
+        let mut record = Record::new(days[0].parse().unwrap());
+        let use_on = |day: &&str| {
+            record.turn_to(day.parse().unwrap(), reset_day);
+            record.current.bytes += 10;
+            record.current.bytes
+        };
+        days.iter().map(use_on).collect()
+    }
+
+    #[test]
+    fn the_first_format_is_read_and_written_unchanged() {
+        let fixture = include_str!("../../../fixtures/state-1.json");
+        let ledger: Ledger = serde_json::from_str(fixture).unwrap();
+        assert_eq!(ledger.uplinks["wwan0"].current, Count { bytes: 4_200_000_000, day: date(2026, 3, 20) });
+        assert_eq!(serde_json::to_string_pretty(&ledger).unwrap(), fixture.trim_end());
+    }
+
+    #[test]
+    fn the_count_starts_again_on_the_reset_day_and_not_before() {
+        let days = ["2026-12-15", "2027-01-01", "2027-01-14", "2027-01-15", "2027-01-16", "2027-06-16"];
+        assert_eq!(counts(15, &days), [10, 20, 30, 10, 20, 10]);
+    }
+
+    #[test]
+    fn a_short_month_resets_on_its_last_day() {
+        let days = ["2028-01-31", "2028-02-28", "2028-02-29", "2028-03-30", "2028-03-31"];
+        assert_eq!(counts(31, &days), [10, 20, 10, 20, 10]);
+    }
+
+    #[test]
+    fn a_clock_that_goes_back_and_returns_grants_nothing() {
+        let days = ["2026-02-20", "2026-03-02", "2026-02-27", "1970-01-01", "2026-03-03"];
+        assert_eq!(counts(1, &days), [10, 10, 20, 30, 40]);
+    }
+
+    #[test]
+    fn a_clock_that_leaps_ahead_and_returns_loses_nothing_and_stops_no_later_reset() {
+        let days = ["2026-03-02", "2099-01-01", "2026-03-03", "2026-04-01"];
+        assert_eq!(counts(1, &days), [10, 10, 30, 10]);
+        assert_eq!(counts(1, &["2099-01-01", "2026-03-03", "2026-04-01"]), [10, 20, 10]);
     }
 }

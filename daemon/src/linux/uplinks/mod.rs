@@ -10,6 +10,7 @@ mod survey;
 mod usage;
 
 pub use dialer::{Dialer, Surroundings};
+pub use ledger::{Ledger, Record};
 pub use rules::{Edit, Rules};
 pub use survey::{Survey, Uplink};
 pub use usage::Usage;

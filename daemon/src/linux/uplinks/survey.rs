@@ -41,10 +41,10 @@ pub struct Survey {
 impl Survey {
     /// The uplinks for reaching `targets`. One of `before` stays for as long as its interface exists.
     pub fn select(&self, rules: &Rules, targets: &BTreeSet<IpAddr>, before: &[Uplink]) -> Vec<Uplink> {
-        let direct: BTreeSet<u32> = targets.iter().filter_map(|target| self.direct_link(*target)).collect();
+        let needed: BTreeSet<u32> = targets.iter().flat_map(|target| self.needed_links(*target)).collect();
         let mut uplinks = Vec::new();
         for link in self.network.links.iter().filter(|link| !self.network.rests_on(link, self.tunnel)) {
-            let needed = direct.contains(&link.index);
+            let needed = needed.contains(&link.index);
             let implied = (needed && link.kind == LinkKind::Loopback).then(Choice::default);
             let Some(choice) = rules.choice(&link.name).or(implied) else { continue };
             let ordinary = link.kind == LinkKind::Ordinary;
@@ -68,18 +68,25 @@ impl Survey {
         uplinks
     }
 
-    /// The link that leads to `target` other than by a default route.
-    fn direct_link(&self, target: IpAddr) -> Option<u32> {
-        if self.network.is_local(target) {
-            return self
-                .network
-                .links
-                .iter()
-                .find(|link| link.kind == LinkKind::Loopback)
-                .map(|link| link.index);
+    /// The links that `target` needs, whatever the usual choice: loopback, the one with a route of its own
+    /// to it, or other tunnels if nothing else leads there, as on a host that has IPv4 only by translation.
+    fn needed_links(&self, target: IpAddr) -> Vec<u32> {
+        let network = &self.network;
+        if network.is_local(target) {
+            let loopback = network.links.iter().filter(|link| link.kind == LinkKind::Loopback);
+            return loopback.map(|link| link.index).collect();
         }
-        let route = self.network.best_route(target, |route| !route.is_default() && self.leads_out(route))?;
-        Some(route.link)
+        if let Some(route) = network.best_route(target, |route| !route.is_default() && self.leads_out(route))
+        {
+            return vec![route.link];
+        }
+        let routes = network
+            .routes
+            .iter()
+            .filter(|route| route.destination.contains(&target) && self.leads_out(route));
+        let links: Vec<&Link> = routes.filter_map(|route| network.link(route.link)).collect();
+        let only_tunnels = links.iter().all(|link| link.kind == LinkKind::Tunnel);
+        links.iter().filter(|_| only_tunnels).map(|link| link.index).collect()
     }
 
     /// A tunnel that is younger than ours may have been built on it.

@@ -26,7 +26,7 @@ const CAP_AT_RISK: u64 = 1000;
 const SAVE_SOON: Duration = Duration::from_millis(500);
 
 /// For smaller amounts, which should not wear a router's flash out.
-const SAVE_LATER: Duration = Duration::from_secs(60);
+const SAVE_LATER: Duration = Duration::from_secs(15);
 
 /// How often the calendar is consulted while a cap is spent. No timer can follow a clock that jumps.
 const CALENDAR_CHECK: Duration = Duration::from_secs(60);

@@ -159,3 +159,6 @@ impl<'a> Offloaded<'a> {
 fn put<const N: usize>(bytes: &mut [u8], at: usize, value: [u8; N]) {
     bytes[at..at + N].copy_from_slice(&value);
 }
+
+#[cfg(test)]
+mod tests;
