@@ -279,6 +279,7 @@ impl Session {
         // may be no end to it.
         self.send_interactive(&mut batch)
             .or_else(|| self.send_control(&mut batch))
+            .or_else(|| self.send_low(&mut batch))
             .or_else(|| self.send_bulk(&mut batch))
     }
 

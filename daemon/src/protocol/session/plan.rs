@@ -10,7 +10,7 @@ use super::path::{MAX_ACK_DELAY, Path};
 use super::schedule::{Schedule, goodput};
 use super::stream::Shape;
 use super::wire::Class;
-use super::{Session, SessionEvent, settle};
+use super::{Session, SessionEvent, repair, settle};
 use crate::coding::MAX_SEGMENT;
 use crate::protocol::status::PathState;
 use crate::protocol::tuning::MAX_NUMBLKS;
@@ -58,6 +58,8 @@ pub struct Plan {
     /// The size of a full segment: one that every path in use can carry.
     pub segment: usize,
     pub deadline: Duration,
+    /// The time within which most datagrams on the slowest path in use are heard of.
+    pub answer: Duration,
 }
 
 impl Plan {
@@ -101,18 +103,18 @@ impl Plan {
             conditions: conditions(capacity, delivery.max(rtt), skew, budget),
             segment,
             deadline: (rtt * DEADLINE.0).max(DEADLINE.1),
+            answer: rtt,
         }
     }
 }
 
 /// `bdp` and `room` are in segments.
 fn bulk_shape(tuning: Tuning, bdp: f64, room: usize, window: u64) -> Shape {
-    let blksize =
-        tuning.blksize().unwrap_or(((bdp / 2.0) as usize).clamp(BLKSIZES.0, BLKSIZES.1)).min(room.max(1));
+    let (numblks, blksize) = repair::shape(tuning, bdp);
+    let blksize = blksize.unwrap_or(((bdp / 2.0) as usize).clamp(BLKSIZES.0, BLKSIZES.1)).min(room.max(1));
     let wanted =
         ((bdp * OPEN_ROUNDS) as usize / blksize).max(MIN_NUMBLKS * BLKSIZES.0 / blksize.min(BLKSIZES.0));
-    let numblks =
-        tuning.numblks().unwrap_or(wanted.min(MAX_NUMBLKS.into())).min(room.div_ceil(blksize).max(1));
+    let numblks = numblks.unwrap_or(wanted.min(MAX_NUMBLKS.into())).min(room.div_ceil(blksize).max(1));
     Shape { numblks, blksize, window }
 }
 

@@ -134,6 +134,10 @@ impl Session {
         self.paths[carrier].delay.sample_back(now, written);
         for class in Class::ALL.into_iter().filter(|_| newest) {
             let took = self.streams[class].handle_report(now, &feedback.reports[class])?;
+            let (stream, report) = (&self.streams[class], &feedback.reports[class]);
+            if let Some(cut_at) = self.policies[class].handle_report(stream, report, &self.paths[carrier]) {
+                self.paths.iter_mut().for_each(|path| path.controller.handle_unmasked_loss(now, cut_at));
+            }
             if let (Class::Bulk, Some(took)) = (class, took) {
                 self.delivery.record(now, took);
             }

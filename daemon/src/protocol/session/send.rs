@@ -69,6 +69,25 @@ impl Session {
         None
     }
 
+    /// Repairs of low priority follow the datagrams that earned them, outside window and pace.
+    pub(super) fn send_low(&mut self, batch: &mut Batch) -> Option<Transmit> {
+        for class in Class::ALL {
+            let Some(at) = self.policies[class].path_owed() else { continue };
+            let route = self.paths[at].address.route().filter(|_| self.paths[at].is_open());
+            while route.is_some() && !self.paths[at].flight.is_full() {
+                let Some(order) = self.policies[class].low_order(&mut self.streams[class], at) else { break };
+                if self.send_job(batch, class, at, Job::Repair(order)).is_none() {
+                    break;
+                }
+            }
+            match route.and_then(|route| batch.finish(route)) {
+                Some(transmit) => return Some(transmit),
+                None => self.policies[class].forgive(at),
+            }
+        }
+        None
+    }
+
     fn has_work(&self, class: Class) -> bool {
         self.entrance.backlog(class) > 0 || !self.streams[class].blocks().is_empty()
     }
@@ -103,7 +122,7 @@ impl Session {
     fn next_job(&mut self, now: Time, class: Class, seat: Seat, repairs: bool) -> Option<Job> {
         let best = &self.paths[self.plan.schedule.best()?];
         let (rtt, loss) = (best.delay.rtt(), self.paths[seat.path].random_loss());
-        let mut offer = Offer { class, spare: false, rtt, loss };
+        let mut offer = Offer { class, spare: false, rtt, answer: self.plan.answer, loss };
         // Repairs are at the head of the queue, so a slower path takes one only if there are many.
         let ahead = if seat.lead > 0 { self.streams[class].deficit() } else { 0 };
         if repairs
@@ -158,8 +177,9 @@ impl Session {
         let loss = path.random_loss() as f32;
         let symbol = match job {
             Job::Source(depth) => stream.send_source(batch.now, depth, loss)?,
-            Job::Repair(_) => stream.send_repair(&range, loss)?,
+            Job::Repair(_) => stream.send_repair(batch.now, &range, loss)?,
         };
+        self.policies[class].handle_sent(stream, at, symbol, priority);
         let (header, cargo) = (SymbolHeader::new(class, &range, symbol.seed), Cargo::Symbol(class, symbol));
         if split {
             self.write_split(batch, at, header, range, cargo);

@@ -1,10 +1,18 @@
 //! Congestion control, for each path by itself.
 
+mod aimd;
 mod model;
+mod published;
+mod reno;
+mod timer;
+mod tokens;
+mod vegas;
+mod window;
 
 use std::time::Duration;
 
 use model::Model;
+use published::Published;
 
 use super::path::{Delay, Sent, Verdict};
 use crate::protocol::tuning::Congestion;
@@ -23,6 +31,10 @@ pub struct Sample {
     pub transit: Duration,
     /// How long the oldest datagram that the ack brings news of has been waited for.
     pub answer: Duration,
+    /// Its round trip, less the time for which the peer held the ack back.
+    pub rtt: Duration,
+    /// As an IP packet.
+    pub size: u16,
 }
 
 /// What one ack, or one timer, has settled.
@@ -34,6 +46,8 @@ pub struct Progress {
     pub lost: u32,
     /// Datagrams that were counted as lost before.
     pub late: u32,
+    /// Datagrams of low priority that arrived. The other counts leave them out.
+    pub low_arrived: u32,
     /// When the oldest of those that arrived was sent, and the newest of those lost.
     pub oldest: Option<Time>,
     pub newest_lost: Option<Time>,
@@ -69,62 +83,107 @@ impl Progress {
     }
 }
 
-pub struct Controller {
-    kind: Congestion,
-    model: Model,
+/// The default controller, or one of the published ones, which all steer a window.
+pub enum Controller {
+    Model(Model),
+    Published(Box<Published>),
 }
 
 impl Controller {
     pub fn new(kind: Congestion, now: Time, delay: &Delay) -> Controller {
-        Controller { kind, model: Model::new(now, delay) }
+        match Published::new(kind, now, delay) {
+            Some(published) => Controller::Published(Box::new(published)),
+            None => Controller::Model(Model::new(now, delay)),
+        }
     }
 
     pub fn kind(&self) -> Congestion {
-        self.kind
+        match self {
+            Controller::Model(_) => Congestion::Model,
+            Controller::Published(published) => published.kind(),
+        }
     }
 
     pub fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
-        self.model.handle_progress(progress, delay);
+        match self {
+            Controller::Model(model) => model.handle_progress(progress, delay),
+            Controller::Published(published) => published.handle_progress(progress, delay),
+        }
+    }
+
+    /// The peer has yet to see a segment, cut at `cut_at`, that the coding window has left behind.
+    pub fn handle_unmasked_loss(&mut self, now: Time, cut_at: Time) {
+        if let Controller::Published(published) = self {
+            published.handle_unmasked_loss(now, cut_at);
+        }
     }
 
     /// `unanswered` is when the oldest datagram after the newest acked one was sent.
-    pub fn handle_timeout(&mut self, _now: Time, _unanswered: Option<Time>) {}
+    pub fn handle_timeout(&mut self, now: Time, unanswered: Option<Time>) {
+        if let Controller::Published(published) = self {
+            published.handle_timeout(now, unanswered);
+        }
+    }
 
-    pub fn poll_timeout(&self, _unanswered: Option<Time>) -> Option<Time> {
-        None
+    pub fn poll_timeout(&self, unanswered: Option<Time>) -> Option<Time> {
+        match self {
+            Controller::Model(_) => None,
+            Controller::Published(published) => published.poll_timeout(unanswered),
+        }
     }
 
     /// Bytes that may be under way.
     pub fn window(&self) -> usize {
-        self.model.window()
+        match self {
+            Controller::Model(model) => model.window(),
+            Controller::Published(published) => published.window().bytes(),
+        }
     }
 
     pub fn pace(&self) -> Rate {
-        self.model.pace()
+        match self {
+            Controller::Model(model) => model.pace(),
+            Controller::Published(published) => published.pace(),
+        }
     }
 
     /// Only interactive traffic may be sent before this.
     pub fn paused_until(&self) -> Time {
-        self.model.paused_until()
+        match self {
+            Controller::Model(model) => model.paused_until(),
+            Controller::Published(_) => Time::ZERO,
+        }
     }
 
     /// What the path is taken to carry, losses included.
     pub fn capacity(&self) -> Rate {
-        self.model.capacity()
+        match self {
+            Controller::Model(model) => model.capacity(),
+            Controller::Published(published) => published.capacity(),
+        }
     }
 
     /// Whether the capacity has yet to be found.
     pub fn is_starting(&self) -> bool {
-        self.model.is_starting()
+        match self {
+            Controller::Model(model) => model.is_starting(),
+            Controller::Published(published) => published.is_starting(),
+        }
     }
 
-    /// The most loss that is not put down to congestion.
-    pub fn random_loss(&self) -> f64 {
-        self.model.random_loss()
+    /// The part of the `measured` loss that is not put down to congestion.
+    pub fn random_loss(&self, measured: f64) -> f64 {
+        match self {
+            Controller::Model(model) => model.random_loss().min(measured),
+            Controller::Published(published) => published.loss().unwrap_or(measured),
+        }
     }
 
     /// The delay in queues on the way out.
-    pub fn queue(&self, _delay: &Delay) -> Duration {
-        self.model.queue()
+    pub fn queue(&self, delay: &Delay) -> Duration {
+        match self {
+            Controller::Model(model) => model.queue(),
+            Controller::Published(_) => delay.rtt().saturating_sub(delay.min_rtt()),
+        }
     }
 }

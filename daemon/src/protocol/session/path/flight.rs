@@ -148,8 +148,8 @@ impl Flight {
                 Some(false) => Verdict::Lost,
                 None => Verdict::Unknown,
             };
-            if let Some(later) =
-                overtaken_by.filter(|later| verdict == Verdict::Arrived && later.number > sent.number)
+            if let Some(later) = overtaken_by
+                .filter(|later| verdict == Verdict::Arrived && sent.counted && later.number > sent.number)
             {
                 self.note_reordering(now, later.at - sent.at, rtt);
             }
@@ -170,7 +170,8 @@ impl Flight {
         let (newest, mut extent) = (self.newest.map_or(Time::ZERO, |newest| newest.at), None);
         self.doubts.retain(|sent| match largest.checked_sub(sent.number).map(|depth| ack.came(depth)) {
             Some(Some(true)) => {
-                extent = extent.max(Some(newest - sent.at));
+                // A datagram of low priority is meant to be overtaken.
+                extent = extent.max(sent.counted.then(|| newest - sent.at));
                 judge(sent, Verdict::Late);
                 false
             }

@@ -156,7 +156,7 @@ impl Path {
     pub fn random_loss(&self) -> f64 {
         // Beyond this, repairs would only be repaired in turn.
         const WORST: f64 = 0.6;
-        self.loss.expected().min(self.controller.random_loss()).min(WORST)
+        self.controller.random_loss(self.loss.expected()).min(WORST)
     }
 
     pub fn ack_gap(&self) -> Duration {
@@ -224,7 +224,14 @@ impl Path {
                 self.restart(now, self.controller.kind());
             }
             (self.health.acked_at, self.answer) = (Some(now), self.delay.answer());
-            progress.sample = Some(Sample { sent_at: sent.at, sent_total: sent.total, answer, transit });
+            progress.sample = Some(Sample {
+                sent_at: sent.at,
+                sent_total: sent.total,
+                answer,
+                transit,
+                rtt,
+                size: sent.size,
+            });
         }
         self.mtu.review();
         self.learn(progress);
@@ -240,7 +247,7 @@ impl Path {
     fn learn(&mut self, mut progress: Progress) {
         // An outage says nothing about the loss before or after it.
         const LOST_IN_SILENCE: u32 = 3;
-        if progress.arrived + progress.lost + progress.late == 0 {
+        if progress.arrived + progress.lost + progress.late + progress.low_arrived == 0 {
             return;
         }
         self.counters.lost += u64::from(progress.lost);
@@ -255,13 +262,17 @@ impl Path {
         self.controller.handle_progress(&progress, &self.delay);
     }
 
+    /// The datagrams that an ack is owed for. A probe may be too large, and one of low priority starved.
+    fn asked(&self) -> impl Iterator<Item = &Sent> {
+        self.flight.unanswered().filter(|sent| sent.cargo != Cargo::MtuProbe && sent.counted)
+    }
+
     /// When the path falls silent, unless an ack comes first.
     pub fn silence_due(&self) -> Option<Time> {
         if self.health.silence.is_some() {
             return None;
         }
-        // A probe may be too large, and a datagram of low priority may be starved.
-        let mut asked = self.flight.unanswered().filter(|sent| sent.cargo != Cargo::MtuProbe && sent.counted);
+        let mut asked = self.asked();
         let lone = asked.next()?.at + MAX_ACK_DELAY;
         let acked = asked.next().map_or(lone, |second| lone.min(second.at + ACK_GAP.1));
         let timeout = self.delay.timeout();
@@ -290,12 +301,13 @@ impl Path {
             });
         }
         self.learn(progress);
-        self.controller.handle_timeout(now, self.flight.unanswered().next().map(|sent| sent.at));
+        let unanswered = self.asked().next().map(|sent| sent.at);
+        self.controller.handle_timeout(now, unanswered);
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) next has something to do.
     pub fn poll_timeout(&self) -> Option<Time> {
-        let controller = self.controller.poll_timeout(self.flight.unanswered().next().map(|sent| sent.at));
+        let controller = self.controller.poll_timeout(self.asked().next().map(|sent| sent.at));
         [self.silence_due(), self.loss_due().map(|(due, _)| due), controller].into_iter().flatten().min()
     }
 }
@@ -310,4 +322,5 @@ fn judge(now: Time, sent: &Sent, verdict: Verdict, mtu: &mut Mtu, progress: &mut
     if sent.counted && (sent.cargo != Cargo::MtuProbe || verdict == Verdict::Arrived) {
         progress.count(sent, verdict);
     }
+    progress.low_arrived += u32::from(!sent.counted && matches!(verdict, Verdict::Arrived | Verdict::Late));
 }

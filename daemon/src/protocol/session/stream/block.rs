@@ -29,7 +29,9 @@ impl Fate {
 #[derive(Clone, Copy, Debug)]
 pub struct Repair {
     pub seed: u16,
+    pub start: u64,
     pub end: u64,
+    pub at: Time,
     pub fate: Fate,
 }
 

@@ -5,6 +5,7 @@
 
 mod block;
 mod odds;
+mod tally;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 use block::Repair;
 pub use block::{Block, Fate, Outlook};
+pub use tally::Tally;
 
 use super::receiver::FIRST_CREDIT;
 use super::wire::{NUMBER_BITS, Report, expand};
@@ -144,10 +146,11 @@ impl Stream {
     }
 
     /// Records that a repair of `range` leaves, and picks its seed.
-    pub fn send_repair(&mut self, range: &Range<u64>, loss: f32) -> Option<SymbolId> {
+    pub fn send_repair(&mut self, now: Time, range: &Range<u64>, loss: f32) -> Option<SymbolId> {
         self.seed = self.seed.checked_add(1).unwrap_or(1);
         self.repairs_sent += 1;
-        let repair = Repair { seed: self.seed, end: range.end, fate: Fate::Flying(loss) };
+        let repair =
+            Repair { seed: self.seed, start: range.start, end: range.end, at: now, fate: Fate::Flying(loss) };
         let block = self.changed_block(range.end - 1)?;
         block.exposed_since = None;
         if block.repairs.len() < MAX_REPAIRS {

@@ -1,0 +1,56 @@
+//! The redundancy policy of `tcp-rlc`, by Ryu, Bhadra and Shakkottai.
+//!
+//! Each symbol of high priority earns its path r repairs of low priority, which take whatever
+//! capacity a bottleneck has left. They combine the segments of all paths, so one path's repairs
+//! mend another's losses.
+
+use super::{Aim, Offer, dofs, expected};
+use crate::protocol::session::Wake;
+use crate::protocol::session::stream::{Stream, SymbolId};
+use crate::protocol::{MAX_PATHS, Priority};
+
+/// The paper wants r above (1 − p)/p for the worst chance p of delivery. This covers fades to a half.
+const DEFAULT_R: f64 = 1.0;
+
+/// The repairs that each path is owed.
+pub struct Debts {
+    r: f64,
+    owed: [f64; MAX_PATHS],
+    /// The last segment of the symbol that earned each path its latest.
+    earned_by: [u64; MAX_PATHS],
+}
+
+impl Debts {
+    /// `factor` is 1 + r.
+    pub fn new(factor: Option<f64>) -> Debts {
+        let r = factor.map_or(DEFAULT_R, |factor| factor - 1.0);
+        Debts { r, owed: [0.0; MAX_PATHS], earned_by: [0; MAX_PATHS] }
+    }
+
+    pub fn handle_sent(&mut self, path: usize, symbol: SymbolId, priority: Priority) {
+        match priority {
+            Priority::Normal => {
+                (self.owed[path], self.earned_by[path]) = (self.owed[path] + self.r, symbol.last)
+            }
+            Priority::Low => self.owed[path] -= 1.0,
+        }
+    }
+
+    pub fn creditor(&self) -> Option<usize> {
+        self.owed.iter().position(|owed| *owed >= 1.0)
+    }
+
+    pub fn aim(&self, stream: &Stream, path: usize) -> Option<Aim> {
+        stream.block_of(self.earned_by[path]).filter(|_| self.owed[path] >= 1.0).map(Aim::Newest)
+    }
+
+    pub fn forgive(&mut self, path: usize) {
+        self.owed[path] = 0.0;
+    }
+}
+
+/// What the low-priority repairs fail to mend is repaired at high priority, as TCP would send it
+/// again. They may starve with no ack to say so, and are not waited for long.
+pub fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usize> {
+    dofs::oldest_short(stream, offer, wake, Some(expected::lifetime(offer)), |tally| tally.onfly < tally.need)
+}
