@@ -27,6 +27,7 @@ const REFRESH: Duration = Duration::from_secs(1);
 /// The longest pause between pings on a silent path: while traffic could use it, while it could
 /// not, and once that has gone on for `LONG_SILENCE`.
 const RETRY: [Duration; 3] = [Duration::from_millis(250), Duration::from_secs(1), Duration::from_secs(5)];
+const FIRST_RETRY: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(50));
 const LONG_SILENCE: Duration = Duration::from_secs(30);
 
 impl Session {
@@ -157,17 +158,21 @@ impl Session {
         if self.role == Role::Listener && now - last_sign > LONG_SILENCE {
             return None;
         }
-        let needed =
-            path.mode == Mode::Bond || self.plan.schedule.best().is_none_or(|best| !self.paths[best].works());
+        let alone = self.plan.schedule.best().is_none_or(|best| !self.paths[best].works());
+        let needed = path.mode == Mode::Bond || alone;
         let longest = match now - silence.since > LONG_SILENCE {
             _ if busy && needed => RETRY[0],
             false => RETRY[1],
             true if needed => RETRY[2],
             true => KEEPALIVE,
         };
-        let rounds = silence.pings / path.address.candidates().max(1) as u32;
-        let pause = (path.delay.min_rtt() / 2).max(MAX_ACK_DELAY) * (1 << (rounds / 2).min(10));
-        Some(path.health.asked_at + pause.min(longest))
+        // Some links lose so many datagrams in a row however far apart they are, so the pings start
+        // close together, and thin out more slowly on the only path.
+        let thinned = (path.health.asked_at - silence.since) / if alone && busy { 12 } else { 3 };
+        let least = (path.delay.min_rtt() / 4)
+            .clamp(FIRST_RETRY.0, FIRST_RETRY.1)
+            .max(path.controller.capacity().time_for(1000.0));
+        Some(path.health.asked_at + thinned.max(least).min(longest))
     }
 
     /// Decides which path carries the feedback that is due for this one.

@@ -126,8 +126,8 @@ fn conditions(capacity: Rate, rtt: Duration, skew: Duration, budget: Budget) -> 
         if capacity > Rate::ZERO { capacity.time_for(32.0 * DATAGRAM as f64) } else { Duration::ZERO };
     Conditions {
         capacity,
-        aim: Aim { target, interval: ((rtt + target) * 2).max(Duration::from_millis(100)) },
-        patience: (target * 6).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
+        aim: Aim { target, rtt },
+        patience: ((rtt + target) * 4).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
         memory: budget.entrance(),
     }
 }

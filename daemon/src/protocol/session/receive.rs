@@ -56,7 +56,10 @@ impl Session {
         // A datagram that is refused goes unacknowledged, and the peer repairs it like any loss.
         match self.handle_each(&mut Arrival { now, route, path: at, number, deliver }, frames) {
             Ok(wants_ack) => self.paths[at].received.insert(now, number, wants_ack),
-            Err(reason) => self.drops.count(reason),
+            Err(reason) => {
+                self.paths[at].received.refuse(number);
+                self.drops.count(reason);
+            }
         }
         let path = &mut self.paths[at];
         path.health.hear(now);

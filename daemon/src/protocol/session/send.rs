@@ -32,13 +32,17 @@ impl Session {
         if !self.has_work(class) {
             return None;
         }
+        // A slower path is only taken if the wait for a faster one would be longer than the difference.
+        let mut ready_at: Option<Time> = None;
         for at in 0..self.plan.schedule.seats().len() {
+            let skew = self.plan.schedule.seats()[at].skew;
             let seat = Seat { lead: 0, skew: Duration::ZERO, ..self.plan.schedule.seats()[at] };
-            if seat.overflow {
+            if seat.overflow || ready_at.is_some_and(|ready_at| ready_at - batch.now <= skew) {
                 break;
             }
-            if self.allowance(seat, true).is_some() {
-                return self.send_on(batch, class, seat, 1);
+            match self.paths[seat.path].allowance(batch.now, true) {
+                Ok(_) => return self.send_on(batch, class, seat, 1),
+                Err(time) => ready_at = ready_at.or(time.filter(|time| !self.wake.due(*time))),
             }
         }
         None
@@ -56,7 +60,7 @@ impl Session {
             if !lasting && (seat.overflow || !seat.worthwhile) {
                 continue;
             }
-            let Some(allowance) = self.allowance(seat, false) else { continue };
+            let Some(allowance) = self.allowance(seat) else { continue };
             let transmit = match seat.worthwhile {
                 true => self.send_on(batch, class, seat, allowance),
                 false => self.explore(batch, seat, allowance),
@@ -97,8 +101,8 @@ impl Session {
         self.entrance.backlog(class) > 0 || !self.streams[class].staged().is_empty()
     }
 
-    fn allowance(&mut self, seat: Seat, overdraft: bool) -> Option<usize> {
-        let allowance = self.paths[seat.path].allowance(self.wake.now, overdraft);
+    fn allowance(&mut self, seat: Seat) -> Option<usize> {
+        let allowance = self.paths[seat.path].allowance(self.wake.now, false);
         if let Err(Some(time)) = allowance {
             self.wake.due(time);
         }

@@ -147,12 +147,17 @@ impl Controller {
         }
     }
 
-    /// Only interactive traffic may be sent before this.
+    /// No symbol may be sent before this.
     pub fn paused_until(&self) -> Time {
         match self {
             Controller::Model(model) => model.paused_until(),
             Controller::Published(_) => Time::ZERO,
         }
+    }
+
+    /// Whether bursts may be what overflows the bottleneck.
+    pub fn is_shallow(&self) -> bool {
+        self.model.is_shallow()
     }
 
     /// What the path is taken to carry, losses included.

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::codel::Codel;
+use super::signal::Signal;
 use crate::protocol::Time;
 use crate::protocol::session::bucket::Bucket;
 use crate::protocol::session::wire::{CHUNK_HEADER, ChunkHeader, Class, Link, Position, TURNS, Writer};
@@ -15,6 +15,7 @@ pub struct Queued {
     pub bytes: Vec<u8>,
     pub offloaded: bool,
     pub bare_ack: Option<u32>,
+    pub transfer: bool,
     pub since: Time,
 }
 
@@ -32,7 +33,7 @@ pub struct Lane {
     /// Bytes that it may still send in its present turn of the round.
     pub deficit: isize,
     pub usage: Bucket,
-    pub codel: Codel,
+    pub signal: Signal,
     packets: VecDeque<Queued>,
     /// Bytes of the first packet that are in segments already.
     cut: usize,
@@ -52,7 +53,7 @@ impl Lane {
             listed: false,
             deficit: 0,
             usage: Bucket::default(),
-            codel: Codel::default(),
+            signal: Signal::default(),
             packets: VecDeque::new(),
             cut: 0,
             backlog: 0,

@@ -4,18 +4,18 @@
 //! deficit round robin, newcomers first (RFC 8290), chunk by chunk, so that a 64 KB offloaded
 //! packet holds up nobody.
 
-mod codel;
 mod inspect;
 mod lane;
 mod lanes;
+mod signal;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-pub use codel::Aim;
 use inspect::{inspect, mark_congestion};
 use lane::{MSS_PREFIX, Queued};
 use lanes::Lanes;
+pub use signal::Aim;
 
 use super::bucket::Bucket;
 use super::pool::Pool;
@@ -31,6 +31,10 @@ const SPARSE_RATES: (Rate, Rate) = (Rate::from_mbit(0.2), Rate::from_mbit(6.0));
 const SPARSE_BURST: (Duration, f64) = (Duration::from_millis(40), 4000.0);
 /// A flow that went over its allowance stays in bulk for up to this many bursts' time.
 const SPARSE_MEMORY: f64 = 6.0;
+
+/// A TCP transfer's packets may wait this many times longer than others. They do not go stale, and
+/// whatever is dropped comes back to wait again.
+const TRANSFER_PATIENCE: u32 = 4;
 
 /// What the entrance is told about the paths.
 #[derive(Clone, Copy, Debug)]
@@ -106,7 +110,13 @@ impl Entrance {
         bytes.extend_from_slice(prefix);
         bytes.extend_from_slice(packet.bytes);
         self.backlog[class] += len;
-        self.lanes[id].push(Queued { bytes, offloaded, bare_ack: facts.bare_ack, since: now });
+        self.lanes[id].push(Queued {
+            bytes,
+            offloaded,
+            bare_ack: facts.bare_ack,
+            transfer: facts.transfer,
+            since: now,
+        });
     }
 
     fn classify(&mut self, now: Time, id: u16, len: usize, transfer: bool) -> Class {
@@ -174,7 +184,9 @@ impl Entrance {
 
     fn expire_lane(&mut self, now: Time, id: u16, drops: &mut DropCounts) {
         let patience = self.conditions.patience;
-        while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > patience) {
+        let patience =
+            |packet: &Queued| if packet.transfer { patience * TRANSFER_PATIENCE } else { patience };
+        while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > patience(packet)) {
             self.discard(id, DropReason::Expired, drops);
         }
     }
@@ -214,7 +226,7 @@ impl Entrance {
             self.waited = now - since;
             // A flow with a packet or two waiting has nothing left to give up.
             let standing = if lane.backlog() > 2 * MAX_SEGMENT { self.waited } else { Duration::ZERO };
-            if lane.codel.signals(now, standing, self.conditions.aim)
+            if lane.signal.is_due(now, standing, self.conditions.aim)
                 && !lane.untouched().is_some_and(|packet| mark_congestion(packet.packet_mut()))
             {
                 self.discard(id, DropReason::Congestion, drops);

@@ -51,10 +51,6 @@ impl Address {
         self.candidates.contains(&route)
     }
 
-    pub fn candidates(&self) -> usize {
-        self.candidates.len()
-    }
-
     /// The `n`th route to try while the path does not answer.
     pub fn candidate(&self, n: u32) -> Option<Route> {
         let current = self.candidates.iter().position(|route| Some(*route) == self.route);

@@ -59,7 +59,7 @@ pub struct Path {
     pub controller: Controller,
     pub counters: Counters,
     pacer: Pacer,
-    /// `delay.answer()`, which every datagram needs.
+    /// How soon an ack is expected, which every datagram needs.
     answer: Duration,
     /// The first part of a split symbol, and the number of its datagram.
     pub head: Option<(u64, Vec<u8>)>,
@@ -174,10 +174,13 @@ impl Path {
         if self.flight.bytes() >= window || self.flight.is_full() {
             return Err(None);
         }
-        if !overdraft && now < self.controller.paused_until() {
+        if now < self.controller.paused_until() {
             return Err(Some(self.controller.paused_until()));
         }
-        let paced = self.pacer.allowance(now, self.controller.pace(), overdraft).map_err(Some)?;
+        let paced = self
+            .pacer
+            .allowance(now, self.controller.pace(), overdraft, self.controller.is_shallow())
+            .map_err(Some)?;
         Ok(paced.min(window - self.flight.bytes()))
     }
 
@@ -223,7 +226,7 @@ impl Path {
             if first {
                 self.restart(now, self.controller.kind());
             }
-            (self.health.acked_at, self.answer) = (Some(now), self.delay.answer());
+            (self.health.acked_at, self.answer) = (Some(now), self.delay.rtt() + self.ack_gap());
             progress.sample = Some(Sample {
                 sent_at: sent.at,
                 sent_total: sent.total,

@@ -12,14 +12,18 @@ const BATCH_TIME: Duration = Duration::from_micros(600);
 /// A wake-up may be this late without costing any capacity.
 const SLACK: Duration = Duration::from_micros(1500);
 
+/// Before a shallow buffer both are this many times shorter.
+const SHALLOW: u32 = 6;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pacer(Bucket);
 
 impl Pacer {
     /// Bytes that may be sent at once, or when to ask again. A datagram may overrun the allowance.
-    pub fn allowance(&self, now: Time, rate: Rate, overdraft: bool) -> Result<usize, Time> {
-        let batch = rate.bytes_in(BATCH_TIME).min(MAX_BATCH as f64);
-        let slack = rate.bytes_in(SLACK).max(DATAGRAM as f64 / 2.0);
+    pub fn allowance(&self, now: Time, rate: Rate, overdraft: bool, shallow: bool) -> Result<usize, Time> {
+        let finer = if shallow { SHALLOW } else { 1 };
+        let batch = rate.bytes_in(BATCH_TIME / finer).min(MAX_BATCH as f64);
+        let slack = rate.bytes_in(SLACK / finer).max(DATAGRAM as f64 / 2.0);
         let level = if overdraft { slack + batch + 3.0 * DATAGRAM as f64 } else { slack };
         match self.0.drained_to(rate, level) {
             at if at > now => Err(at),

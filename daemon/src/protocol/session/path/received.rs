@@ -20,7 +20,9 @@ pub const MAX_ACK_DELAY: Duration = Duration::from_millis(24);
 const MAX_UNACKED: u32 = 96;
 
 pub struct Received {
-    bits: [u64; WORDS],
+    /// What came, and what of that was accepted.
+    seen: [u64; WORDS],
+    accepted: [u64; WORDS],
     /// One more than the highest number.
     end: u64,
     /// The highest number that asked for an ack, and when it came.
@@ -35,7 +37,8 @@ pub struct Received {
 impl Default for Received {
     fn default() -> Self {
         Received {
-            bits: [0; WORDS],
+            seen: [0; WORDS],
+            accepted: [0; WORDS],
             end: 0,
             largest: None,
             news: [0; REPEATS],
@@ -55,27 +58,35 @@ impl Received {
         self.end
     }
 
-    fn contains(&self, number: u64) -> bool {
+    fn contains(&self, bits: &[u64; WORDS], number: u64) -> bool {
         let (word, bit) = slot(number);
-        number < self.end && self.bits[word] & bit != 0
+        number < self.end && bits[word] & bit != 0
     }
 
     pub fn check(&self, truncated: u32) -> Result<u64, DropReason> {
         let number = expand(truncated, NUMBER_BITS, self.end);
-        if number + WINDOW < self.end || self.contains(number) {
+        if number + WINDOW < self.end || self.contains(&self.seen, number) {
             Err(DropReason::Replayed)
         } else {
             Ok(number)
         }
     }
 
-    pub fn insert(&mut self, now: Time, number: u64, wants_ack: bool) {
+    /// Records a datagram that must be neither acknowledged nor accepted again.
+    pub fn refuse(&mut self, number: u64) {
         for word in (self.end.div_ceil(64)..=number / 64).take(WORDS) {
-            self.bits[slot(word * 64).0] = 0;
+            let (word, _) = slot(word * 64);
+            (self.seen[word], self.accepted[word]) = (0, 0);
         }
         let (word, bit) = slot(number);
-        self.bits[word] |= bit;
+        self.seen[word] |= bit;
         self.end = self.end.max(number + 1);
+    }
+
+    pub fn insert(&mut self, now: Time, number: u64, wants_ack: bool) {
+        self.refuse(number);
+        let (word, bit) = slot(number);
+        self.accepted[word] |= bit;
         if !wants_ack {
             return;
         }
@@ -117,7 +128,7 @@ impl Received {
         let len = largest.saturating_sub(oldest).div_ceil(8).min((room - Ack::FIXED).min(MAX_BITMAP) as u64);
         let bitmap = &mut buffer[..len as usize];
         for (bit, number) in (0..bitmap.len() * 8).zip((0..largest).rev()) {
-            bitmap[bit / 8] |= u8::from(self.contains(number)) << (bit % 8);
+            bitmap[bit / 8] |= u8::from(self.contains(&self.accepted, number)) << (bit % 8);
         }
         Ack { path, largest: largest as u32, age: now - at, bitmap }.write(out);
     }

@@ -9,6 +9,7 @@ mod cubic;
 mod epoch;
 mod history;
 mod pause;
+mod target;
 
 use std::time::Duration;
 
@@ -16,6 +17,7 @@ use ceiling::Ceiling;
 use cubic::Cubic;
 use history::{History, Rates};
 use pause::{Finding, Pause, View};
+use target::Target;
 
 use super::{DATAGRAM, Progress, Sample};
 use crate::protocol::session::path::{Delay, Smoothed};
@@ -37,6 +39,10 @@ const BOOST: (f64, f64) = (0.03, 1.0);
 const SETTLE_ROUNDS: f64 = 2.5;
 const MIN_GAIN: f64 = 0.5;
 
+/// Loss is taken for random up to this share without a trial. Were it congestion, repairs for more
+/// would feed on themselves.
+const UNSHOWN_LOSS: f64 = 0.3;
+
 const MIN_RATE: Rate = Rate::from_mbit(0.03);
 const MAX_RATE: Rate = Rate::from_mbit(100_000.0);
 const MIN_WINDOW: usize = 4 * DATAGRAM;
@@ -44,20 +50,8 @@ const MIN_WINDOW: usize = 4 * DATAGRAM;
 /// Rates and delays are measured over no less than this, or the hosts' own timing would rule them.
 const MIN_SPAN: Duration = Duration::from_millis(4);
 
-/// The most that jitter adds to the target.
-const MAX_JITTER: Duration = Duration::from_millis(30);
-
 /// The first contest with a rival lasts this long, and each that follows twice as long, up to the second.
 const CONTEST: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(4));
-
-/// The standing queue to hold on a steady link. It is larger for a slower flow, so that flows which
-/// share a queue, and so see one delay, move towards even shares.
-fn target(capacity: Rate, datagram: f64) -> Duration {
-    const FIXED: f64 = 0.002;
-    const AT_25_MBIT: f64 = 0.006;
-    let scaled = AT_25_MBIT * (25.0 / capacity.mbit().max(1.0)).sqrt();
-    Duration::from_secs_f64(FIXED + scaled) + capacity.time_for(1.5 * datagram)
-}
 
 /// The transit time without any queue: the least in the last one or two spans.
 #[derive(Clone, Copy, Debug, Default)]
@@ -100,9 +94,9 @@ pub struct Model {
     /// Whether the queue has been empty all through the round.
     round_empty: bool,
     queue: Duration,
-    jitter: Duration,
-    /// The size of the larger datagrams of late.
-    datagram: f64,
+    target: Target,
+    /// The longest queue of late.
+    peak: Duration,
     /// Whether we send enough for the queue to concern us.
     involved: bool,
     /// How long it takes to hear of a datagram, less its time in the queue.
@@ -129,8 +123,8 @@ impl Model {
             round_start: now,
             round_empty: true,
             queue: Duration::ZERO,
-            jitter: Duration::ZERO,
-            datagram: DATAGRAM as f64,
+            target: Target::default(),
+            peak: Duration::ZERO,
             involved: false,
             unqueued: None,
             base: Base { since: now, ..Base::default() },
@@ -160,6 +154,11 @@ impl Model {
         self.ceiling.rate().map_or(self.capacity, |ceiling| ceiling.min(self.capacity))
     }
 
+    /// Whether bursts may be what overflows the bottleneck.
+    pub fn is_shallow(&self) -> bool {
+        self.ceiling.rate().is_some()
+    }
+
     pub fn is_starting(&self) -> bool {
         self.starting
     }
@@ -170,28 +169,31 @@ impl Model {
 
     pub fn random_loss(&self) -> f64 {
         let congested = self.ceiling.is_proven() || self.cubic().is_some() || self.queue > self.target() * 2;
-        if congested { self.ceiling.random_loss() } else { 1.0 }
+        let shown = self.ceiling.random_loss();
+        if congested { shown } else { (shown * 1.25).max(UNSHOWN_LOSS) }
     }
 
     fn cubic(&self) -> Option<&Cubic> {
         self.contest.as_ref().filter(|contest| contest.until.is_some()).map(|contest| &contest.cubic)
     }
 
-    /// Jitter delays most datagrams without any queue, and leaves the link idle if the queue is short.
     fn target(&self) -> Duration {
-        target(self.capacity, self.datagram) + self.jitter
+        self.target.delay(self.capacity)
     }
 
     pub fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
         self.history.deliver(progress.arrived_bytes);
-        let size = progress.arrived_bytes as f64 / f64::from((progress.arrived + progress.late).max(1));
-        self.datagram = size.max(self.datagram * 0.97);
+        self.target.note_sizes(progress);
+        let proven = self.ceiling.is_proven();
         match self.contest.as_mut().filter(|contest| contest.until.is_some()) {
             Some(contest) => contest.cubic.handle_progress(progress, delay.rtt(), self.ceiling.random_loss()),
             None => self.ceiling.handle_progress(progress, delay.rtt(), self.allowed),
         }
         if let Some(ceiling) = self.ceiling.rate().filter(|_| self.ceiling.is_proven()) {
             (self.starting, self.capacity) = (false, self.capacity.min(ceiling * 1.1));
+            if !proven {
+                self.target.note_overflow(self.peak);
+            }
         }
         if let Some(sample) = progress.sample.as_ref().filter(|sample| self.history.follows(sample)) {
             self.measure(progress.now, sample, delay);
@@ -210,39 +212,45 @@ impl Model {
         let remembered = pause::ROUTINE.max(delay.rtt() * 16) * if self.contest.is_some() { 15 } else { 2 };
         let base = self.base.record(now, sample.transit, remembered);
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
+        self.peak = self.peak.max(self.queue);
+        self.target.note_queue(self.queue);
         let waited = sample.transit.saturating_sub(base);
         Smoothed::update(&mut self.unqueued, sample.answer.saturating_sub(waited), 1.0 / 16.0);
         if let Some(rates) = self.history.rates(span) {
             // A queue that holds next to nothing of ours is jitter, or no concern of a flow this light.
             self.involved = rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0
                 || rates.sent >= self.allowed * 0.5;
-            let queued = self.involved && self.queue > self.target() / 2;
+            let queued =
+                self.involved && self.queue > self.target.jitter + self.target.queue(self.capacity) / 2;
             self.estimate(rates, queued, (now - acked_at).div_duration_f64(span));
-            self.round_empty &= !queued && !self.pause.is_testing();
+            self.round_empty &=
+                !(self.involved && self.queue > self.target() * 3 / 4 || self.pause.is_testing());
             if sample.sent_at >= self.round_start {
-                self.end_round(now, rates);
+                self.end_round(now, rates, delay.min_rtt());
             }
         }
         let queue = if self.involved { self.queue } else { Duration::ZERO };
-        let Model { jitter, capacity, datagram, .. } = *self;
-        self.examine(View { now, queue, base, jitter, capacity, datagram, rtt: delay.rtt() }, sample);
+        let Model { target, capacity, .. } = *self;
+        self.examine(View { now, queue, base, target, capacity, rtt: delay.rtt() }, sample);
     }
 
     fn estimate(&mut self, rates: Rates, queued: bool, weight: f64) {
         // What a full queue drops was not served, so count only the loss that is there anyway.
         let plausible = rates.served.min(rates.delivered * (1.15 / (1.0 - self.ceiling.random_loss())));
-        if !queued {
+        // A flow that asks for less than it may learns nothing from a queue that is on target.
+        let idling = rates.sent < self.allowed * 0.7 && self.queue < self.target();
+        if !queued || idling {
             self.capacity = self.capacity.max(plausible.min(rates.sent));
         } else if !self.starting {
-            let weight = (weight * 2.0).min(1.0);
-            self.capacity = self.capacity * (1.0 - weight) + rates.served * weight;
+            let (weight, served) = ((weight * 2.0).min(1.0), rates.served.min(plausible.max(self.capacity)));
+            self.capacity = self.capacity * (1.0 - weight) + served * weight;
         } else if self.queue > self.target() {
             (self.starting, self.capacity) = (false, plausible);
         }
         self.capacity = self.capacity.max(MIN_RATE).min(MAX_RATE);
     }
 
-    fn end_round(&mut self, now: Time, rates: Rates) {
+    fn end_round(&mut self, now: Time, rates: Rates, rtt: Duration) {
         if !self.round_empty {
             self.boost = 0.0;
         } else if rates.sent >= self.capacity * 0.8 {
@@ -251,8 +259,10 @@ impl Model {
             self.boost = (self.boost * 2.0).max(regain).clamp(BOOST.0 / 2.0, BOOST.1);
         }
         if !self.pause.is_testing() {
-            self.jitter =
-                (self.jitter * 7 + self.history.swing().min(self.jitter * 2 + MIN_SPAN).min(MAX_JITTER)) / 8;
+            self.target.note_swing(self.history.swing(), rtt);
+        }
+        if self.ceiling.rate().is_none() {
+            self.peak -= self.peak / 16;
         }
         (self.round_start, self.round_empty) = (now, true);
     }
@@ -317,7 +327,7 @@ impl Model {
         self.allowed = self.ceiling.rate().map_or(rate, |ceiling| ceiling.min(rate)).max(MIN_RATE);
         // The window only matters when the path stalls or slows: it bounds the queue that builds
         // before that is known.
-        let unqueued = self.unqueued.map_or(delay.rtt(), |unqueued| unqueued.plus(2.0)) + self.jitter;
+        let unqueued = self.unqueued.map_or(delay.rtt(), |unqueued| unqueued.plus(2.0)) + self.target.jitter;
         let window = self.allowed.max(self.capacity()).bytes_in(unqueued + self.target() * 2) * 1.2;
         self.window = (window as usize).max(MIN_WINDOW);
         // At the start an inner flow's bursts pass as they are: spread out, their acks would look

@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use super::target;
+use super::target::Target;
 use crate::protocol::session::congestion::Sample;
 use crate::protocol::{Rate, Time};
 
@@ -22,7 +22,7 @@ const STOOD_FOR: (u32, Duration) = (3, Duration::from_millis(60));
 const LONGEST: Duration = Duration::from_millis(100);
 
 /// The queue is ours if it loses this share of the pause, and no queue if it loses less than the second.
-const SHARES: (f64, f64) = (0.7, 0.06);
+const SHARES: (f64, f64) = (0.6, 0.05);
 
 /// The capacity that was held before any yielding is forgotten over about this time.
 const HELD_FOR: Duration = Duration::from_secs(12);
@@ -41,17 +41,9 @@ pub struct View {
     /// The standing queue, or zero if it is no concern of ours.
     pub queue: Duration,
     pub base: Duration,
-    pub jitter: Duration,
+    pub target: Target,
     pub capacity: Rate,
-    pub datagram: f64,
     pub rtt: Duration,
-}
-
-impl View {
-    /// A datagram's own time on the wire is part of its delay, and no pause removes it.
-    fn wire(&self) -> Duration {
-        self.capacity.time_for(self.datagram)
-    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -80,7 +72,7 @@ impl Pause {
         Pause { emptied_at: now, modest_at: now, ..Pause::default() }
     }
 
-    /// Nothing but interactive traffic is sent before this.
+    /// No symbol is sent before this.
     pub fn until(&self) -> Time {
         self.test.map_or(Time::ZERO, |test| test.end)
     }
@@ -121,7 +113,7 @@ impl Pause {
             }
             return None;
         }
-        let aim = target(capacity, view.datagram);
+        let aim = view.target.queue(capacity);
         if queue.min(delay) < aim.min(self.suspect(view)) / 4 {
             (self.emptied_at, self.modest_at) = (now, now);
             return self.survivor.take().map(|_| Finding::Ours);
@@ -132,14 +124,15 @@ impl Pause {
         let standing = now - self.modest_at > (rtt * STOOD_FOR.0).max(STOOD_FOR.1);
         let again = self.survivor.is_some() && now - self.emptied_at > rtt;
         if standing || again || now - self.emptied_at > ROUTINE.max(rtt * 16) {
-            let end = now + (queue + queue / 8).min(LONGEST.max(aim * 2));
+            // Longer than the queue, to find out whether the base delay has fallen.
+            let end = now + (queue + queue * 2 / 5).min(LONGEST.max(aim * 2));
             self.test = Some(Test { start: now, end, before: queue, after: None });
         }
         None
     }
 
     fn suspect(&self, view: View) -> Duration {
-        (target(self.held.0, view.datagram) + view.jitter).mul_f64(SUSPECT).max(view.wire() * 2)
+        view.target.delay(self.held.0).mul_f64(SUSPECT).max(view.target.wire(view.capacity) * 2)
     }
 
     fn conclude(&mut self, view: View) -> Option<Finding> {
@@ -147,9 +140,9 @@ impl Pause {
         let (after, resumed) = test.after?;
         (self.emptied_at, self.modest_at) = (view.now, view.now);
         let previous = self.survivor.take();
-        let pause = (test.end - test.start).min(test.before).as_secs_f64();
+        let pause = (test.end - test.start).min(test.before * 7 / 5).as_secs_f64();
         let lost = test.before.as_secs_f64() - after.as_secs_f64();
-        let noise = view.wire().min(test.before / 3) + view.jitter;
+        let noise = view.target.wire(view.capacity).min(test.before / 3) + view.target.jitter;
         if lost + noise.as_secs_f64() >= pause * SHARES.0 || after < self.suspect(view) / 6 {
             self.held.0 = view.capacity;
             return Some(Finding::Ours);

@@ -1,0 +1,80 @@
+//! The standing queue that the controller holds.
+
+use std::time::Duration;
+
+use crate::protocol::Rate;
+use crate::protocol::session::congestion::{DATAGRAM, Progress};
+
+/// The target is the first figure, plus the second at 25 Mbit/s, scaled by the root of the rate, plus
+/// the time of this many datagrams. It is larger for a slower flow, so that flows which share a
+/// queue, and so see one delay, move towards even shares.
+const SECONDS: (f64, f64) = (0.002, 0.006);
+const DATAGRAMS: f64 = 1.5;
+
+/// In a buffer known to be shallow, the target is this share of it.
+const BUFFER_SHARE: f64 = 0.4;
+
+/// A buffer shorter than this is lost in the noise, or is a policer.
+const LEAST_BUFFER: Duration = Duration::from_micros(2500);
+
+/// Jitter may count for this much, or for half the round trip if that is more. It grows by no more
+/// than doubling and the second figure in a round, so that one stall does not pass for it.
+const JITTER: (Duration, Duration) = (Duration::from_millis(30), Duration::from_millis(4));
+
+#[derive(Clone, Copy, Debug)]
+pub struct Target {
+    /// Jitter delays most datagrams without any queue.
+    pub jitter: Duration,
+    /// The size of the larger datagrams of late.
+    datagram: f64,
+    /// The queue at which the bottleneck has been shown to drop.
+    buffer: Option<Duration>,
+}
+
+impl Default for Target {
+    fn default() -> Self {
+        Target { jitter: Duration::ZERO, datagram: DATAGRAM as f64, buffer: None }
+    }
+}
+
+impl Target {
+    /// The queue to hold at `capacity`, besides the jitter.
+    pub fn queue(&self, capacity: Rate) -> Duration {
+        let scaled = SECONDS.1 * (25.0 / capacity.mbit().max(1.0)).sqrt();
+        let wanted =
+            Duration::from_secs_f64(SECONDS.0 + scaled) + capacity.time_for(DATAGRAMS * self.datagram);
+        self.buffer.map_or(wanted, |buffer| {
+            wanted.min(buffer.mul_f64(BUFFER_SHARE).max(self.wire(capacity) * 5 / 4))
+        })
+    }
+
+    /// The delay above the base to hold at `capacity`.
+    pub fn delay(&self, capacity: Rate) -> Duration {
+        self.queue(capacity) + self.jitter
+    }
+
+    /// A datagram's own time on the wire, which is part of its delay and no queue.
+    pub fn wire(&self, capacity: Rate) -> Duration {
+        capacity.time_for(self.datagram)
+    }
+
+    pub fn note_sizes(&mut self, progress: &Progress) {
+        let size = progress.arrived_bytes as f64 / f64::from((progress.arrived + progress.late).max(1));
+        self.datagram = size.max(self.datagram * 0.97);
+    }
+
+    /// `swing` is how far the delay went up and down in the last round.
+    pub fn note_swing(&mut self, swing: Duration, rtt: Duration) {
+        self.jitter =
+            (self.jitter * 7 + swing.min(self.jitter * 2 + JITTER.1).min(JITTER.0.max(rtt / 2))) / 8;
+    }
+
+    pub fn note_queue(&mut self, queue: Duration) {
+        self.buffer.take_if(|buffer| queue > *buffer * 2);
+    }
+
+    /// Congestion has been shown, and the queue was never longer than `peak` with it.
+    pub fn note_overflow(&mut self, peak: Duration) {
+        self.buffer = Some(peak).filter(|peak| *peak >= LEAST_BUFFER + self.jitter);
+    }
+}
