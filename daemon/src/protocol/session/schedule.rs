@@ -132,7 +132,9 @@ impl Schedule {
 
 /// When a datagram sent now can be expected, allowing for a repair, plus a constant.
 fn arrival(path: &Path) -> Duration {
-    path.delay.transit() + path.delay.rtt().mul_f64(path.random_loss())
+    // Those behind a lost datagram wait for it too, so it counts twice.
+    let loss = path.random_loss();
+    path.delay.transit() + path.delay.rtt().mul_f64(2.0 * loss / (1.0 - loss))
 }
 
 pub fn goodput(path: &Path) -> Rate {

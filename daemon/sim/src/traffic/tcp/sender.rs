@@ -97,7 +97,9 @@ impl Sender {
         let (advanced, flight_before) = (next > self.board.unacked(), self.board.in_flight());
         let limited = self.board.unacked() < self.limited_until;
         let news = self.board.acknowledge(now, next, sacks, self.rtt.min);
-        if let Some((rtt, _)) = news.rtts {
+        // An ack of retransmissions alone is timed by the timestamp that it echoes.
+        let echoed = advanced.then(|| Duration::from_millis(stamp(now).saturating_sub(ack.echo).max(1).into()));
+        if let Some(rtt) = news.rtts.map(|rtts| rtts.0).or(echoed) {
             self.rtt.update(rtt);
             self.backoff = 0;
         }

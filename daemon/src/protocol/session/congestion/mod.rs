@@ -157,7 +157,7 @@ impl Controller {
 
     /// Whether bursts may be what overflows the bottleneck.
     pub fn is_shallow(&self) -> bool {
-        self.model.is_shallow()
+        matches!(self, Controller::Model(model) if model.is_shallow())
     }
 
     /// What the path is taken to carry, losses included.

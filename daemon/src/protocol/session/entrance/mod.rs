@@ -34,7 +34,7 @@ const SPARSE_MEMORY: f64 = 6.0;
 
 /// A TCP transfer's packets may wait this many times longer than others. They do not go stale, and
 /// whatever is dropped comes back to wait again.
-const TRANSFER_PATIENCE: u32 = 4;
+const TRANSFER_PATIENCE: u32 = 2;
 
 /// What the entrance is told about the paths.
 #[derive(Clone, Copy, Debug)]

@@ -36,7 +36,7 @@ impl Signal {
         let due = now >= *self.due.get_or_insert(now + interval);
         if due {
             // One round trip for the news to arrive, and one with the queue for the window to shrink.
-            self.due = Some(now + interval * 2 + waited * 2);
+            self.due = Some(now + interval * 2 + waited * 3 / 2);
         }
         due
     }

@@ -17,6 +17,12 @@ const MARGIN: f64 = 0.008;
 /// Suspect epochs in a row that call for a trial. A fade or a burst is over sooner.
 const SUSPECTS: usize = 3;
 
+/// Until a trial, a path counts as having lost none of this many datagrams.
+const PRESUMED_CLEAN: f64 = 200.0;
+
+/// Loss has leapt if it rose by the first share, or is above the second.
+const LEAP: (f64, f64) = (0.05, 0.4);
+
 /// A trial slows down to this share of the rate, or less.
 const TRIAL_RATE: f64 = 0.87;
 
@@ -37,7 +43,6 @@ struct Trial {
     delivered: Rate,
 }
 
-#[derive(Default)]
 pub struct Ceiling {
     epochs: Epochs,
     rate: Option<Rate>,
@@ -50,9 +55,34 @@ pub struct Ceiling {
     suspects: usize,
     trial: Option<Trial>,
     tried_at: Time,
+    leapt: bool,
 }
 
 impl Ceiling {
+    pub fn new(now: Time) -> Ceiling {
+        Ceiling {
+            epochs: Epochs::default(),
+            rate: None,
+            lift: 0.0,
+            random: Tally::clean(PRESUMED_CLEAN),
+            lately: Tally::default(),
+            recent: Default::default(),
+            suspects: 0,
+            trial: None,
+            tried_at: now,
+            leapt: false,
+        }
+    }
+
+    /// Whether there is loss that has not been shown to be random.
+    pub fn is_suspicious(&self) -> bool {
+        self.suspects > 0
+    }
+
+    /// Whether the last epoch lost far more than those before, or more than a link plausibly does.
+    pub fn loss_has_leapt(&self) -> bool {
+        self.leapt
+    }
     pub fn rate(&self) -> Option<Rate> {
         self.rate
     }
@@ -77,7 +107,8 @@ impl Ceiling {
         }
         // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
         let pressing =
-            (epoch.sent > allowed * 0.7 || epoch.tally.loss() > 0.35) && epoch.delivered < best * 1.15;
+            (epoch.sent > allowed * 0.7 || epoch.tally.loss() > LEAP.1) && epoch.delivered < best * 1.15;
+        self.leapt = epoch.tally.excess(self.lately) > LEAP.0 || epoch.tally.loss() > LEAP.1;
         self.lately.add(epoch.tally, 0.8);
         if epoch.tally.excess(self.random) > MARGIN {
             self.suspects += 1;

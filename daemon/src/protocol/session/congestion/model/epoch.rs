@@ -16,6 +16,10 @@ pub struct Tally {
 }
 
 impl Tally {
+    pub fn clean(count: f64) -> Tally {
+        Tally { count, lost: 0.0 }
+    }
+
     pub fn loss(self) -> f64 {
         (self.lost / self.count.max(1.0)).clamp(0.0, 0.95)
     }

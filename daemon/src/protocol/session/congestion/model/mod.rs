@@ -104,6 +104,8 @@ pub struct Model {
     base: Base,
     /// When the newest datagram measured was sent, and when it was acked.
     measured: (Time, Time),
+    /// When the link is under load again after a pause.
+    refilled_at: Option<Time>,
     history: History,
     ceiling: Ceiling,
     pause: Pause,
@@ -129,8 +131,9 @@ impl Model {
             unqueued: None,
             base: Base { since: now, ..Base::default() },
             measured: (Time::ZERO, now),
+            refilled_at: None,
             history: History::default(),
-            ceiling: Ceiling::default(),
+            ceiling: Ceiling::new(now),
             pause: Pause::new(now),
             contest: None,
         };
@@ -189,6 +192,7 @@ impl Model {
             Some(contest) => contest.cubic.handle_progress(progress, delay.rtt(), self.ceiling.random_loss()),
             None => self.ceiling.handle_progress(progress, delay.rtt(), self.allowed),
         }
+        self.starting &= !self.ceiling.loss_has_leapt();
         if let Some(ceiling) = self.ceiling.rate().filter(|_| self.ceiling.is_proven()) {
             (self.starting, self.capacity) = (false, self.capacity.min(ceiling * 1.1));
             if !proven {
@@ -206,6 +210,7 @@ impl Model {
         let (previous, acked_at) = std::mem::replace(&mut self.measured, (sample.sent_at, now));
         if (previous..sample.sent_at).contains(&(self.pause.until() - Duration::from_nanos(1))) {
             self.history.clear();
+            self.refilled_at = Some(sample.sent_at + span * 5 / 4);
         }
         self.history.record(sample, span);
         // A rival hides the base delay for as long as it stays.
@@ -214,6 +219,9 @@ impl Model {
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
         self.peak = self.peak.max(self.queue);
         self.target.note_queue(self.queue);
+        if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.contest.is_none() {
+            self.target.note_floor(self.queue);
+        }
         let waited = sample.transit.saturating_sub(base);
         Smoothed::update(&mut self.unqueued, sample.answer.saturating_sub(waited), 1.0 / 16.0);
         if let Some(rates) = self.history.rates(span) {
@@ -239,10 +247,10 @@ impl Model {
         let plausible = rates.served.min(rates.delivered * (1.15 / (1.0 - self.ceiling.random_loss())));
         // A flow that asks for less than it may learns nothing from a queue that is on target.
         let idling = rates.sent < self.allowed * 0.7 && self.queue < self.target();
-        if !queued || idling {
+        if !queued || idling || self.pause.is_testing() && self.queue < self.target() * 2 {
             self.capacity = self.capacity.max(plausible.min(rates.sent));
         } else if !self.starting {
-            let (weight, served) = ((weight * 2.0).min(1.0), rates.served.min(plausible.max(self.capacity)));
+            let (weight, served) = ((weight * 2.0).min(0.5), rates.served.min(plausible.max(self.capacity)));
             self.capacity = self.capacity * (1.0 - weight) + served * weight;
         } else if self.queue > self.target() {
             (self.starting, self.capacity) = (false, plausible);
@@ -251,7 +259,7 @@ impl Model {
     }
 
     fn end_round(&mut self, now: Time, rates: Rates, rtt: Duration) {
-        if !self.round_empty {
+        if !self.round_empty || self.ceiling.is_suspicious() {
             self.boost = 0.0;
         } else if rates.sent >= self.capacity * 0.8 {
             // What the path carried a moment ago it is likely to carry again.

@@ -59,6 +59,7 @@ struct Test {
 #[derive(Debug, Default)]
 pub struct Pause {
     test: Option<Test>,
+    tests: u32,
     /// When the queue was last seen empty, and last seen below suspicion.
     emptied_at: Time,
     modest_at: Time,
@@ -123,12 +124,18 @@ impl Pause {
         }
         let standing = now - self.modest_at > (rtt * STOOD_FOR.0).max(STOOD_FOR.1);
         let again = self.survivor.is_some() && now - self.emptied_at > rtt;
-        if standing || again || now - self.emptied_at > ROUTINE.max(rtt * 16) {
+        if standing || again || now - self.emptied_at > self.routine(rtt) {
             // Longer than the queue, to find out whether the base delay has fallen.
             let end = now + (queue + queue * 2 / 5).min(LONGEST.max(aim * 2));
+            self.tests += 1;
             self.test = Some(Test { start: now, end, before: queue, after: None });
         }
         None
+    }
+
+    /// The first tests come sooner, as there is most to learn then.
+    fn routine(&self, rtt: Duration) -> Duration {
+        ROUTINE.max(rtt * 16) / (4 >> self.tests.min(2))
     }
 
     fn suspect(&self, view: View) -> Duration {

@@ -25,6 +25,10 @@ const JITTER: (Duration, Duration) = (Duration::from_millis(30), Duration::from_
 pub struct Target {
     /// Jitter delays most datagrams without any queue.
     pub jitter: Duration,
+    /// How far the delay goes up and down in a round.
+    swing: Duration,
+    /// The delay that stood just after a pause, before any real queue could have grown again.
+    floor: Duration,
     /// The size of the larger datagrams of late.
     datagram: f64,
     /// The queue at which the bottleneck has been shown to drop.
@@ -33,7 +37,13 @@ pub struct Target {
 
 impl Default for Target {
     fn default() -> Self {
-        Target { jitter: Duration::ZERO, datagram: DATAGRAM as f64, buffer: None }
+        Target {
+            jitter: Duration::ZERO,
+            swing: Duration::ZERO,
+            floor: Duration::ZERO,
+            datagram: DATAGRAM as f64,
+            buffer: None,
+        }
     }
 }
 
@@ -65,8 +75,14 @@ impl Target {
 
     /// `swing` is how far the delay went up and down in the last round.
     pub fn note_swing(&mut self, swing: Duration, rtt: Duration) {
-        self.jitter =
-            (self.jitter * 7 + swing.min(self.jitter * 2 + JITTER.1).min(JITTER.0.max(rtt / 2))) / 8;
+        self.swing = (self.swing * 7 + swing.min(self.swing * 2 + JITTER.1)) / 8;
+        // A link that keeps order holds each datagram until the latest before it is through, so under
+        // load even the least delay is well above the base. Without a swing, that is somebody's queue.
+        self.jitter = self.floor.clamp(self.swing, self.swing * 4).min(JITTER.0.max(rtt / 2));
+    }
+
+    pub fn note_floor(&mut self, floor: Duration) {
+        self.floor = floor;
     }
 
     pub fn note_queue(&mut self, queue: Duration) {
