@@ -57,7 +57,8 @@ reasons! {
     Congestion = "congestion",
     /// A packet for which the memory ceiling left no room.
     QueueFull = "queue_full",
-    /// A queued TCP acknowledgement that a newer one made redundant.
+    /// A TCP packet that another in the queue makes redundant: an older acknowledgement, or a
+    /// retransmission of data that has yet to leave.
     Superseded = "superseded",
     /// A packet that waited too long for a path.
     Expired = "expired",

@@ -18,7 +18,7 @@ use crate::protocol::{Priority, Time, Transmit};
 const LASTING: Duration = Duration::from_millis(200);
 
 /// A path that was not worth using is measured again after this long.
-const EXPLORE_AGAIN: Duration = Duration::from_secs(20);
+const EXPLORE_AGAIN: Duration = Duration::from_secs(8);
 
 enum Job {
     /// The staged segment with this index.

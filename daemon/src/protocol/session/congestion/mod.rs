@@ -44,6 +44,9 @@ pub struct Progress {
     pub arrived: u32,
     pub arrived_bytes: u64,
     pub lost: u32,
+    /// Runs of consecutive datagrams that those lost fall into, and the number of the last.
+    pub bursts: u32,
+    pub last_lost: Option<u64>,
     /// Datagrams that were counted as lost before.
     pub late: u32,
     /// Datagrams of low priority that arrived. The other counts leave them out.
@@ -76,6 +79,8 @@ impl Progress {
             }
             Verdict::Lost => {
                 self.lost += 1;
+                self.bursts +=
+                    u32::from(self.last_lost.replace(sent.number).is_none_or(|last| last + 1 < sent.number));
                 self.newest_lost = Some(sent.at);
             }
             Verdict::Unknown => {}
@@ -158,6 +163,11 @@ impl Controller {
     /// Whether bursts may be what overflows the bottleneck.
     pub fn is_shallow(&self) -> bool {
         matches!(self, Controller::Model(model) if model.is_shallow())
+    }
+
+    /// Whether the losses of the moment may well be a queue's.
+    pub fn is_overloaded(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_overloaded())
     }
 
     /// What the path is taken to carry, losses included.

@@ -12,6 +12,8 @@ pub struct Facts {
     /// A keyed hash of the addresses, the protocol and the ports.
     pub flow: u64,
     pub transfer: bool,
+    /// The sequence number and length of a TCP packet's data, if it has no flags that must be heard.
+    pub data: Option<(u32, u32)>,
     /// The acknowledgement number of a TCP packet that says nothing else.
     pub bare_ack: Option<u32>,
 }
@@ -34,7 +36,13 @@ pub fn inspect(packet: &[u8], key: u64) -> Facts {
     };
     let data = payload.payload.len() - tcp.slice().len();
     let bare_ack = (data == 0 && is_bare(&tcp)).then(|| tcp.acknowledgment_number());
-    Facts { flow, transfer: data >= TRANSFER_PAYLOAD, bare_ack }
+    let plain = data > 0 && !(tcp.syn() || tcp.fin() || tcp.rst() || tcp.urg() || tcp.cwr());
+    Facts {
+        flow,
+        transfer: data >= TRANSFER_PAYLOAD,
+        data: plain.then(|| (tcp.sequence_number(), data as u32)),
+        bare_ack,
+    }
 }
 
 fn is_bare(tcp: &TcpHeaderSlice) -> bool {

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::inspect::Facts;
 use super::signal::Signal;
 use crate::protocol::Time;
 use crate::protocol::session::bucket::Bucket;
@@ -10,12 +11,19 @@ use crate::protocol::session::wire::{CHUNK_HEADER, ChunkHeader, Class, Link, Pos
 /// The bytes of an offloaded packet's MSS, which go before it.
 pub const MSS_PREFIX: usize = 2;
 
+/// Packets looked through for the original of a retransmission: a bound on that packet's cost.
+const MAX_SEARCH: usize = 2048;
+
+/// Compares TCP sequence numbers.
+fn precedes(a: u32, b: u32) -> bool {
+    (a.wrapping_sub(b) as i32) < 0
+}
+
 pub struct Queued {
     /// The packet, after its MSS if it is offloaded.
     pub bytes: Vec<u8>,
     pub offloaded: bool,
-    pub bare_ack: Option<u32>,
-    pub transfer: bool,
+    pub facts: Facts,
     pub since: Time,
 }
 
@@ -43,6 +51,8 @@ pub struct Lane {
     last: Option<Position>,
     ends: [u64; 2],
     turn: u8,
+    /// The TCP sequence number after the newest data that is waiting.
+    data_end: u32,
 }
 
 impl Lane {
@@ -60,6 +70,7 @@ impl Lane {
             last: None,
             ends: [0; 2],
             turn: 0,
+            data_end: 0,
         }
     }
 
@@ -74,6 +85,11 @@ impl Lane {
 
     pub fn push(&mut self, packet: Queued) {
         self.backlog += packet.bytes.len();
+        if let Some((start, len)) =
+            packet.facts.data.filter(|(start, _)| self.packets.is_empty() || !precedes(*start, self.data_end))
+        {
+            self.data_end = start.wrapping_add(len);
+        }
         self.packets.push_back(packet);
     }
 
@@ -96,13 +112,29 @@ impl Lane {
         Some(packet)
     }
 
-    /// Takes back the last packet if it is a bare acknowledgement, older than `ack`, that waits
+    /// Takes back the last packet if it is a bare acknowledgement, older than the `new` one, that waits
     /// behind another.
-    pub fn supersede(&mut self, ack: u32) -> Option<Queued> {
-        let older = self.packets.back()?.bare_ack.is_some_and(|old| (ack.wrapping_sub(old) as i32) > 0);
+    pub fn supersede(&mut self, new: Facts) -> Option<Queued> {
+        let (ack, old) = (new.bare_ack?, self.packets.back()?.facts);
+        let older = old.flow == new.flow && old.bare_ack.is_some_and(|old| precedes(old, ack));
         let packet = (older && self.packets.len() > 1).then(|| self.packets.pop_back())??;
         self.backlog -= packet.bytes.len();
         Some(packet)
+    }
+
+    /// Whether a TCP packet only repeats data that is still waiting here.
+    pub fn already_holds(&self, new: Facts) -> bool {
+        let Some((mut next, len)) = new.data.filter(|(start, _)| precedes(*start, self.data_end)) else {
+            return false;
+        };
+        let end = next.wrapping_add(len);
+        let same_flow = self.packets.iter().take(MAX_SEARCH).filter(|packet| packet.facts.flow == new.flow);
+        same_flow.filter_map(|packet| packet.facts.data).any(|(start, len)| {
+            if next.wrapping_sub(start) < len {
+                next = start.wrapping_add(len);
+            }
+            !precedes(next, end)
+        })
     }
 
     /// Writes as much of the first packet as fits the segment at `at`, and returns it once it is whole.

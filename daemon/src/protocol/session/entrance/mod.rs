@@ -95,7 +95,12 @@ impl Entrance {
         let facts = inspect(packet.bytes, self.key);
         let id = self.lanes.of(facts.flow, floors);
         self.expire_lane(now, id, drops);
-        if let Some(older) = facts.bare_ack.and_then(|ack| self.lanes[id].supersede(ack)) {
+        // When the links slow down, TCP times out on data that has not even left. Carrying both
+        // copies would keep them slow.
+        if self.lanes[id].already_holds(facts) {
+            return drops.count(DropReason::Superseded);
+        }
+        if let Some(older) = self.lanes[id].supersede(facts) {
             self.backlog[self.lanes[id].class] -= older.bytes.len();
             self.pool.give(older.bytes, self.conditions.memory);
             drops.count(DropReason::Superseded);
@@ -110,13 +115,7 @@ impl Entrance {
         bytes.extend_from_slice(prefix);
         bytes.extend_from_slice(packet.bytes);
         self.backlog[class] += len;
-        self.lanes[id].push(Queued {
-            bytes,
-            offloaded,
-            bare_ack: facts.bare_ack,
-            transfer: facts.transfer,
-            since: now,
-        });
+        self.lanes[id].push(Queued { bytes, offloaded, facts, since: now });
     }
 
     fn classify(&mut self, now: Time, id: u16, len: usize, transfer: bool) -> Class {
@@ -185,7 +184,7 @@ impl Entrance {
     fn expire_lane(&mut self, now: Time, id: u16, drops: &mut DropCounts) {
         let patience = self.conditions.patience;
         let patience =
-            |packet: &Queued| if packet.transfer { patience * TRANSFER_PATIENCE } else { patience };
+            |packet: &Queued| if packet.facts.transfer { patience * TRANSFER_PATIENCE } else { patience };
         while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > patience(packet)) {
             self.discard(id, DropReason::Expired, drops);
         }

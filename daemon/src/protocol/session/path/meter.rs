@@ -7,6 +7,9 @@ use crate::protocol::{Rate, Time};
 /// Loss is averaged over at least this many datagrams and at least this long.
 const LOSS_MEMORY: (f64, Duration) = (256.0, Duration::from_millis(500));
 
+/// However few datagrams there are, it is averaged over no longer than this.
+const STALE_LOSS: Duration = Duration::from_secs(6);
+
 /// Rates are averaged over about this long.
 const RATE_MEMORY: Duration = Duration::from_millis(500);
 
@@ -14,6 +17,7 @@ const RATE_MEMORY: Duration = Duration::from_millis(500);
 pub struct Loss {
     lost: f64,
     total: f64,
+    seen: u64,
     at: Time,
 }
 
@@ -22,10 +26,11 @@ impl Loss {
     pub fn record(&mut self, now: Time, arrived: u32, lost: i64) {
         let count = f64::from(arrived) + lost as f64;
         let age = (count.max(0.0) / LOSS_MEMORY.0).min((now - self.at).div_duration_f64(LOSS_MEMORY.1));
-        let kept = 1.0 / (1.0 + age);
+        let kept = 1.0 / (1.0 + age.max((now - self.at).div_duration_f64(STALE_LOSS)));
         *self = Loss {
             lost: (self.lost * kept + lost as f64).max(0.0),
             total: self.total * kept + count,
+            seen: self.seen + u64::from(arrived),
             at: now,
         };
     }
@@ -38,7 +43,7 @@ impl Loss {
     pub fn expected(&self) -> f64 {
         const UNKNOWN: f64 = 0.02;
         const PROVEN: f64 = 100.0;
-        self.share().max(UNKNOWN * (1.0 - self.total / PROVEN))
+        self.share().max(UNKNOWN * (1.0 - self.seen as f64 / PROVEN))
     }
 }
 

@@ -54,7 +54,9 @@ pub struct Path {
     pub received: Received,
     pub flight: Flight,
     pub delay: Delay,
-    pub loss: Loss,
+    /// All loss, and the loss while no queue was long.
+    loss: Loss,
+    calm_loss: Loss,
     pub mtu: Mtu,
     pub controller: Controller,
     pub counters: Counters,
@@ -92,6 +94,7 @@ impl Path {
             controller: Controller::new(congestion, now, &delay),
             delay,
             loss: Loss::default(),
+            calm_loss: Loss::default(),
             mtu: Mtu::default(),
             counters: Counters::default(),
             pacer: Pacer::default(),
@@ -117,7 +120,7 @@ impl Path {
 
     /// The path leads through another network now: what was measured no longer holds.
     pub fn forget(&mut self, now: Time) {
-        (self.delay, self.loss, self.mtu) = Default::default();
+        (self.delay, self.loss, self.calm_loss, self.mtu) = Default::default();
         self.health.proven = false;
         self.health.fall_silent(now, self.flight.next_number());
         self.restart(now, self.controller.kind());
@@ -156,7 +159,7 @@ impl Path {
     pub fn random_loss(&self) -> f64 {
         // Beyond this, repairs would only be repaired in turn.
         const WORST: f64 = 0.6;
-        self.controller.random_loss(self.loss.expected()).min(WORST)
+        self.controller.random_loss(self.calm_loss.expected()).min(WORST)
     }
 
     pub fn ack_gap(&self) -> Duration {
@@ -256,13 +259,13 @@ impl Path {
         self.counters.lost += u64::from(progress.lost);
         self.counters.lost = self.counters.lost.saturating_sub(progress.late.into());
         let lost = if progress.after_silence { progress.lost.min(LOST_IN_SILENCE) } else { progress.lost };
-        self.loss.record(
-            progress.now,
-            progress.arrived + progress.late,
-            i64::from(lost) - i64::from(progress.late),
-        );
+        let (arrived, lost) = (progress.arrived + progress.late, i64::from(lost) - i64::from(progress.late));
+        self.loss.record(progress.now, arrived, lost);
         progress.in_flight = self.flight.bytes();
         self.controller.handle_progress(&progress, &self.delay);
+        if !self.controller.is_overloaded() {
+            self.calm_loss.record(progress.now, arrived, lost);
+        }
     }
 
     /// The datagrams that an ack is owed for. A probe may be too large, and one of low priority starved.

@@ -26,6 +26,9 @@ const LEAP: (f64, f64) = (0.05, 0.4);
 /// A trial slows down to this share of the rate, or less.
 const TRIAL_RATE: f64 = 0.87;
 
+/// A trial waits for this many epochs at most to be sure that a loss in bursts has gone.
+const LONGEST_TRIAL: usize = 6;
+
 /// Random loss above this is put on trial again this often, in case a verdict was wrong.
 const RETRIAL: (f64, Duration) = (0.03, Duration::from_secs(15));
 
@@ -38,9 +41,12 @@ const LIFT: (f64, f64, f64) = (0.002, 1.5, 0.25);
 
 #[derive(Clone, Copy, Debug)]
 struct Trial {
-    /// The loss that raised the suspicion, and the rate that got through with it.
-    tally: Tally,
-    delivered: Rate,
+    /// The loss that raised the suspicion, and the share of it that was random before.
+    before: Tally,
+    random: f64,
+    /// The loss since slowing down.
+    after: Tally,
+    epochs: usize,
 }
 
 pub struct Ceiling {
@@ -102,8 +108,10 @@ impl Ceiling {
         let best = self.best();
         self.recent.rotate_right(1);
         self.recent[0] = epoch;
-        if let Some(trial) = self.trial.take() {
-            return self.judge(progress.now, trial, epoch);
+        if let Some(mut trial) = self.trial.take() {
+            trial.after.add(epoch.tally, 1.0);
+            trial.epochs += 1;
+            return self.judge(progress.now, trial);
         }
         // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
         let pressing =
@@ -151,29 +159,33 @@ impl Ceiling {
 
     /// Tests whether the loss of the last `epochs` beyond `random` is congestion.
     fn try_slower(&mut self, now: Time, epochs: usize, random: f64) {
-        let mut trial = Trial { tally: Tally::default(), delivered: Rate::ZERO };
-        for epoch in &self.recent[..epochs] {
-            trial.tally.add(epoch.tally, 1.0);
-            trial.delivered = trial.delivered + epoch.delivered * (1.0 / epochs as f64);
-        }
-        self.trial = Some(trial);
-        self.cap(now, (trial.delivered * (0.95 / (1.0 - random))).min(self.recent[0].sent * TRIAL_RATE));
+        let mut before = Tally::default();
+        self.recent[..epochs].iter().for_each(|epoch| before.add(epoch.tally, 1.0));
+        // The oldest suspect may be from before the trouble in part.
+        let delivered = self.recent[0].delivered.max(self.recent[epochs / 2].delivered);
+        self.trial = Some(Trial { before, random, after: Tally::default(), epochs: 0 });
+        self.cap(now, (delivered * (0.95 / (1.0 - random))).min(self.recent[0].sent * TRIAL_RATE));
     }
 
-    fn judge(&mut self, now: Time, trial: Trial, epoch: Epoch) {
-        let (before, after) = (trial.tally.loss(), epoch.tally.loss());
-        let without_congestion = if self.suspects > 0 { self.random.loss() } else { 0.0 };
+    fn judge(&mut self, now: Time, trial: Trial) {
+        let Trial { before, after, random, .. } = trial;
+        let gone = after.loss() < before.loss().midpoint(random);
+        if gone && !after.would_show(before) && trial.epochs < LONGEST_TRIAL {
+            self.trial = Some(trial);
+            return;
+        }
         (self.tried_at, self.suspects) = (now, 0);
-        if after < before.midpoint(without_congestion) {
-            if without_congestion == 0.0 || after < without_congestion {
-                self.random = epoch.tally;
+        if gone {
+            if after.loss() < self.random.loss() || after.excess(self.random) > 0.0 {
+                self.random = after;
             }
             self.cap(now, self.best() * (HEADROOM / (1.0 - self.random.loss())));
+        } else if before.excess(after) > 0.0 {
+            // Some of it went, and the rest may go too.
+            self.try_slower(now, 1, random);
         } else {
-            self.random = epoch.tally;
-            if trial.tally.excess(epoch.tally) < 0.0 {
-                self.random.add(trial.tally, 1.0);
-            }
+            self.random = before;
+            self.random.add(after, 1.0);
             self.rate = None;
             self.epochs.restart(now);
         }

@@ -13,11 +13,12 @@ const ENOUGH: [(Duration, f64); 2] = [(Duration::from_millis(30), 100.0), (Durat
 pub struct Tally {
     count: f64,
     lost: f64,
+    bursts: f64,
 }
 
 impl Tally {
     pub fn clean(count: f64) -> Tally {
-        Tally { count, lost: 0.0 }
+        Tally { count, ..Tally::default() }
     }
 
     pub fn loss(self) -> f64 {
@@ -26,14 +27,27 @@ impl Tally {
 
     /// Adds `other` to the share `kept` of this.
     pub fn add(&mut self, other: Tally, kept: f64) {
-        *self = Tally { count: self.count * kept + other.count, lost: self.lost * kept + other.lost };
+        *self = Tally {
+            count: self.count * kept + other.count,
+            lost: self.lost * kept + other.lost,
+            bursts: self.bursts * kept + other.bursts,
+        };
+    }
+
+    /// Whether this holds enough datagrams for `other`'s loss, were it still there, to have shown.
+    pub fn would_show(self, other: Tally) -> bool {
+        const BURSTS: f64 = 5.0;
+        self.count * other.bursts >= BURSTS * other.count
     }
 
     /// By how much this loss is above `usual`, less two standard deviations.
     pub fn excess(self, usual: Tally) -> f64 {
         let counts = (self.count.max(1.0), usual.count.max(1.0));
         let pooled = (self.loss() * counts.0 + usual.loss() * counts.1) / (counts.0 + counts.1);
-        let variance = pooled * (1.0 - pooled) * (1.0 / counts.0 + 1.0 / counts.1);
+        // Losses that come in runs vary more than as many single ones. Chance alone makes runs of 1/(1-p).
+        let run = (self.lost + usual.lost) / (self.bursts + usual.bursts).max(1.0) * (1.0 - pooled);
+        let variance =
+            (2.0 * run - 1.0).max(1.0) * pooled * (1.0 - pooled) * (1.0 / counts.0 + 1.0 / counts.1);
         self.loss() - usual.loss() - 2.0 * variance.sqrt()
     }
 }
@@ -71,7 +85,14 @@ impl Epochs {
     pub fn gather(&mut self, progress: &Progress, rtt: Duration) -> Option<Epoch> {
         if let Some(open) = &mut self.open {
             let lost = f64::from(progress.lost) - f64::from(progress.late);
-            open.tally.add(Tally { count: (progress.arrived + progress.lost).into(), lost }, 1.0);
+            open.tally.add(
+                Tally {
+                    count: (progress.arrived + progress.lost).into(),
+                    lost,
+                    bursts: progress.bursts.into(),
+                },
+                1.0,
+            );
             open.delivered += progress.arrived_bytes;
         }
         let sample = progress.sample.filter(|sample| sample.sent_at >= self.from)?;

@@ -170,8 +170,13 @@ impl Model {
         self.queue
     }
 
+    /// Whether the queue is so long that it may be overflowing.
+    pub fn is_overloaded(&self) -> bool {
+        self.queue > self.target() * 2
+    }
+
     pub fn random_loss(&self) -> f64 {
-        let congested = self.ceiling.is_proven() || self.cubic().is_some() || self.queue > self.target() * 2;
+        let congested = self.ceiling.is_proven() || self.cubic().is_some();
         let shown = self.ceiling.random_loss();
         if congested { shown } else { (shown * 1.25).max(UNSHOWN_LOSS) }
     }
@@ -219,7 +224,7 @@ impl Model {
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
         self.peak = self.peak.max(self.queue);
         self.target.note_queue(self.queue);
-        if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.contest.is_none() {
+        if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.pause.found_ours() {
             self.target.note_floor(self.queue);
         }
         let waited = sample.transit.saturating_sub(base);
@@ -267,7 +272,8 @@ impl Model {
             self.boost = (self.boost * 2.0).max(regain).clamp(BOOST.0 / 2.0, BOOST.1);
         }
         if !self.pause.is_testing() {
-            self.target.note_swing(self.history.swing(), rtt);
+            // Datagrams of unequal size swing by themselves.
+            self.target.note_swing(self.history.swing().saturating_sub(self.target.wire(self.capacity)), rtt);
         }
         if self.ceiling.rate().is_none() {
             self.peak -= self.peak / 16;

@@ -60,6 +60,7 @@ struct Test {
 pub struct Pause {
     test: Option<Test>,
     tests: u32,
+    found_ours: bool,
     /// When the queue was last seen empty, and last seen below suspicion.
     emptied_at: Time,
     modest_at: Time,
@@ -85,6 +86,11 @@ impl Pause {
     /// Whether the queue has survived a test, so that yielding to it may be in vain.
     pub fn is_doubtful(&self) -> bool {
         self.survivor.is_some()
+    }
+
+    /// Whether the last test emptied the queue.
+    pub fn found_ours(&self) -> bool {
+        self.found_ours
     }
 
     /// The capacity before any recent yielding.
@@ -127,7 +133,7 @@ impl Pause {
         if standing || again || now - self.emptied_at > self.routine(rtt) {
             // Longer than the queue, to find out whether the base delay has fallen.
             let end = now + (queue + queue * 2 / 5).min(LONGEST.max(aim * 2));
-            self.tests += 1;
+            (self.tests, self.found_ours) = (self.tests + 1, false);
             self.test = Some(Test { start: now, end, before: queue, after: None });
         }
         None
@@ -151,7 +157,7 @@ impl Pause {
         let lost = test.before.as_secs_f64() - after.as_secs_f64();
         let noise = view.target.wire(view.capacity).min(test.before / 3) + view.target.jitter;
         if lost + noise.as_secs_f64() >= pause * SHARES.0 || after < self.suspect(view) / 6 {
-            self.held.0 = view.capacity;
+            (self.held.0, self.found_ours) = (view.capacity, true);
             return Some(Finding::Ours);
         }
         let unmoved = |change: f64| change.abs() < pause * SHARES.1;

@@ -50,7 +50,7 @@ impl Default for Target {
 impl Target {
     /// The queue to hold at `capacity`, besides the jitter.
     pub fn queue(&self, capacity: Rate) -> Duration {
-        let scaled = SECONDS.1 * (25.0 / capacity.mbit().max(1.0)).sqrt();
+        let scaled = SECONDS.1 * (25.0 / capacity.mbit().max(3.0)).sqrt();
         let wanted =
             Duration::from_secs_f64(SECONDS.0 + scaled) + capacity.time_for(DATAGRAMS * self.datagram);
         self.buffer.map_or(wanted, |buffer| {
