@@ -44,8 +44,8 @@ pub struct Delivery {
 
 impl Delivery {
     pub fn record(&mut self, now: Time, took: Duration) {
-        const FADES_IN: Duration = Duration::from_secs(2);
-        let fade = (now - self.at).div_duration_f64(FADES_IN.max(took * 8)).min(1.0);
+        const FADES_IN: Duration = Duration::from_secs(5);
+        let fade = (now - self.at).div_duration_f64(FADES_IN.max(took * 20)).min(1.0);
         *self = Delivery { peak: took + self.peak.saturating_sub(took).mul_f64(1.0 - fade), at: now };
     }
 }
@@ -57,6 +57,8 @@ pub struct Plan {
     pub conditions: Conditions,
     /// The size of a full segment: one that every path in use can carry.
     pub segment: usize,
+    /// How long the slowest path in use takes to answer.
+    pub rtt: Duration,
     pub deadline: Duration,
     /// The time within which most datagrams on the slowest path in use are heard of.
     pub answer: Duration,
@@ -102,6 +104,7 @@ impl Plan {
             shapes: [interactive, bulk],
             conditions: conditions(capacity, delivery.max(rtt), skew, budget),
             segment,
+            rtt,
             deadline: (rtt * DEADLINE.0).max(DEADLINE.1),
             answer: rtt,
         }

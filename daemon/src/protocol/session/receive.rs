@@ -142,7 +142,8 @@ impl Session {
                 self.paths.iter_mut().for_each(|path| path.controller.handle_unmasked_loss(now, cut_at));
             }
             if let (Class::Bulk, Some(took)) = (class, took) {
-                self.delivery.record(now, took);
+                // What took far longer than repairs do was held up by an outage.
+                self.delivery.record(now, took.min(self.plan.rtt * 6));
             }
         }
         Ok(())

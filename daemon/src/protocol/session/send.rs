@@ -40,7 +40,7 @@ impl Session {
             if seat.overflow || ready_at.is_some_and(|ready_at| ready_at - batch.now <= skew) {
                 break;
             }
-            match self.paths[seat.path].allowance(batch.now, true) {
+            match self.paths[seat.path].allowance(batch.now, class) {
                 Ok(_) => return self.send_on(batch, class, seat, 1),
                 Err(time) => ready_at = ready_at.or(time.filter(|time| !self.wake.due(*time))),
             }
@@ -102,7 +102,7 @@ impl Session {
     }
 
     fn allowance(&mut self, seat: Seat) -> Option<usize> {
-        let allowance = self.paths[seat.path].allowance(self.wake.now, false);
+        let allowance = self.paths[seat.path].allowance(self.wake.now, Class::Bulk);
         if let Err(Some(time)) = allowance {
             self.wake.due(time);
         }

@@ -1,6 +1,7 @@
 //! One flow's queue, and the cutting of its packets into chunks.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use super::inspect::Facts;
 use super::signal::Signal;
@@ -112,12 +113,15 @@ impl Lane {
         Some(packet)
     }
 
-    /// Takes back the last packet if it is a bare acknowledgement, older than the `new` one, that waits
-    /// behind another.
-    pub fn supersede(&mut self, new: Facts) -> Option<Queued> {
+    /// Takes back the last packet if it is a bare acknowledgement older than the `new` one, and the
+    /// lane is held up.
+    pub fn supersede(&mut self, now: Time, new: Facts) -> Option<Queued> {
+        const HELD_UP: Duration = Duration::from_millis(1);
         let (ack, old) = (new.bare_ack?, self.packets.back()?.facts);
         let older = old.flow == new.flow && old.bare_ack.is_some_and(|old| precedes(old, ack));
-        let packet = (older && self.packets.len() > 1).then(|| self.packets.pop_back())??;
+        let untouched = self.cut == 0 || self.packets.len() > 1;
+        let packet =
+            (older && untouched && now - self.oldest()? >= HELD_UP).then(|| self.packets.pop_back())??;
         self.backlog -= packet.bytes.len();
         Some(packet)
     }

@@ -100,7 +100,9 @@ impl Entrance {
         if self.lanes[id].already_holds(facts) {
             return drops.count(DropReason::Superseded);
         }
-        if let Some(older) = self.lanes[id].supersede(facts) {
+        let mut since = now;
+        if let Some(older) = self.lanes[id].supersede(now, facts) {
+            since = older.since;
             self.backlog[self.lanes[id].class] -= older.bytes.len();
             self.pool.give(older.bytes, self.conditions.memory);
             drops.count(DropReason::Superseded);
@@ -115,7 +117,7 @@ impl Entrance {
         bytes.extend_from_slice(prefix);
         bytes.extend_from_slice(packet.bytes);
         self.backlog[class] += len;
-        self.lanes[id].push(Queued { bytes, offloaded, facts, since: now });
+        self.lanes[id].push(Queued { bytes, offloaded, facts, since });
     }
 
     fn classify(&mut self, now: Time, id: u16, len: usize, transfer: bool) -> Class {

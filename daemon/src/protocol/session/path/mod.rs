@@ -34,7 +34,7 @@ use crate::protocol::{DropReason, Mode, Priority, Route, Time};
 const ACK_GAP: (Duration, Duration) = (Duration::from_micros(500), Duration::from_millis(10));
 
 /// Feedback takes at most this share of a path's capacity, taking each to be this many bytes.
-const FEEDBACK_SHARE: (f64, f64) = (0.25, 100.0);
+const FEEDBACK_SHARE: (f64, f64) = (0.2, 100.0);
 
 /// After a silence this long the path may have become anything, so its controller starts afresh.
 const FORGET_AFTER: Duration = Duration::from_secs(1);
@@ -169,11 +169,11 @@ impl Path {
 
     /// Bytes that may be sent at once, or when to ask again; `None` if that takes an ack.
     ///
-    /// With `overdraft` the window and the pace stretch a little, so that a call does not wait for
-    /// a download that has used them up. The download pays it back.
-    pub fn allowance(&self, now: Time, overdraft: bool) -> Result<usize, Option<Time>> {
+    /// For interactive traffic the window and the pace stretch a little, so that a call does not wait
+    /// for a download that has used them up. The download pays it back.
+    pub fn allowance(&self, now: Time, class: Class) -> Result<usize, Option<Time>> {
         let window = self.controller.window();
-        let window = if overdraft { window + window / 4 + 2 * DATAGRAM } else { window };
+        let window = if class == Class::Interactive { window + window / 4 + 2 * DATAGRAM } else { window };
         if self.flight.bytes() >= window || self.flight.is_full() {
             return Err(None);
         }
@@ -182,7 +182,7 @@ impl Path {
         }
         let paced = self
             .pacer
-            .allowance(now, self.controller.pace(), overdraft, self.controller.is_shallow())
+            .allowance(now, self.controller.pace(), class, self.controller.is_shallow())
             .map_err(Some)?;
         Ok(paced.min(window - self.flight.bytes()))
     }
@@ -194,7 +194,8 @@ impl Path {
         let Some(cargo) = cargo else { return };
         let counted = priority == Priority::Normal;
         if counted {
-            self.pacer.spend(now, self.controller.pace(), size);
+            let class = if let Cargo::Symbol(class, _) = cargo { class } else { Class::Bulk };
+            self.pacer.spend(now, self.controller.pace(), class, size);
         }
         if matches!(cargo, Cargo::Symbol(Class::Bulk, _) | Cargo::Padding) {
             self.loaded_at = now;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::protocol::session::bucket::Bucket;
 use crate::protocol::session::congestion::DATAGRAM;
+use crate::protocol::session::wire::Class;
 use crate::protocol::{MAX_BATCH, Rate, Time};
 
 /// A batch lasts about this long at the path's rate: short beside any queue, long beside a wake-up.
@@ -15,25 +16,27 @@ const SLACK: Duration = Duration::from_micros(1500);
 /// Before a shallow buffer both are this many times shorter.
 const SHALLOW: u32 = 6;
 
+/// Bulk waits for all that was sent before it, and interactive traffic only for its own kind.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Pacer(Bucket);
+pub struct Pacer([Bucket; 2]);
 
 impl Pacer {
     /// Bytes that may be sent at once, or when to ask again. A datagram may overrun the allowance.
-    pub fn allowance(&self, now: Time, rate: Rate, overdraft: bool, shallow: bool) -> Result<usize, Time> {
+    pub fn allowance(&self, now: Time, rate: Rate, class: Class, shallow: bool) -> Result<usize, Time> {
         let finer = if shallow { SHALLOW } else { 1 };
         let batch = rate.bytes_in(BATCH_TIME / finer).min(MAX_BATCH as f64);
-        let slack = rate.bytes_in(SLACK / finer).max(DATAGRAM as f64 / 2.0);
-        let level = if overdraft { slack + batch + 3.0 * DATAGRAM as f64 } else { slack };
-        match self.0.drained_to(rate, level) {
+        let slack = rate.bytes_in(SLACK / finer).max(DATAGRAM as f64 / 4.0);
+        match self.0[class].drained_to(rate, slack) {
             at if at > now => Err(at),
-            _ => Ok((level + batch - self.0.used(now, rate)).max(1.0) as usize),
+            _ => Ok((slack + batch - self.0[class].used(now, rate)).max(1.0) as usize),
         }
     }
 
-    pub fn spend(&mut self, now: Time, rate: Rate, bytes: usize) {
+    pub fn spend(&mut self, now: Time, rate: Rate, class: Class, bytes: usize) {
         // What was sent at a high rate must not be paid for at a much lower one.
-        let most = rate.bytes_in(SLACK + BATCH_TIME) * 2.0 + 6.0 * DATAGRAM as f64;
-        self.0.spend(now, rate, bytes as f64, most);
+        let most = rate.bytes_in(SLACK + BATCH_TIME) * 2.0 + 4.0 * DATAGRAM as f64;
+        for bucket in &mut self.0[class as usize..] {
+            bucket.spend(now, rate, bytes as f64, most);
+        }
     }
 }

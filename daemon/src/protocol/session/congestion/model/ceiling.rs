@@ -80,6 +80,13 @@ impl Ceiling {
         }
     }
 
+    /// A queue has built without loss, so delay can take over again.
+    pub fn release(&mut self) {
+        if self.is_proven() && self.suspects == 0 && self.lift > LIFT.0 * 5.0 {
+            self.rate = None;
+        }
+    }
+
     /// Whether there is loss that has not been shown to be random.
     pub fn is_suspicious(&self) -> bool {
         self.suspects > 0
@@ -130,11 +137,10 @@ impl Ceiling {
         if self.rate.is_some() && self.lift < LIFT.0 * 3.0 || self.lately.loss() < self.random.loss() {
             self.random.add(epoch.tally, 0.9);
         }
-        self.rate = self
-            .rate
-            .map(|rate| rate * (1.0 + self.lift))
-            .filter(|rate| *rate < epoch.sent * 1.5 || self.lift < LIFT.2);
-        self.lift = (self.lift * LIFT.1).min(LIFT.2);
+        if let Some(rate) = self.rate.as_mut().filter(|rate| epoch.sent > **rate * 0.8) {
+            *rate = *rate * (1.0 + self.lift);
+            self.lift = (self.lift * LIFT.1).min(LIFT.2);
+        }
         if pressing
             && self.random.loss() > RETRIAL.0
             && progress.now - self.tried_at > RETRIAL.1.max(rtt * 100)
@@ -180,6 +186,8 @@ impl Ceiling {
                 self.random = after;
             }
             self.cap(now, self.best() * (HEADROOM / (1.0 - self.random.loss())));
+            // Goodput under heavy loss is a poor measure, so the first ceiling may be far too low.
+            self.lift = LIFT.0 * 5.0;
         } else if before.excess(after) > 0.0 {
             // Some of it went, and the rest may go too.
             self.try_slower(now, 1, random);

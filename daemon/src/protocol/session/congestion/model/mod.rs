@@ -35,6 +35,9 @@ const START_GAIN: f64 = 3.0;
 /// the next, and so on up to the second figure.
 const BOOST: (f64, f64) = (0.03, 1.0);
 
+/// On a noisy link, one round in this many has this much more gain.
+const PROBE: (u64, f64) = (5, 0.2);
+
 /// The queue is steered to its target over this many round trips: twice the delay of the loop.
 const SETTLE_ROUNDS: f64 = 2.5;
 const MIN_GAIN: f64 = 0.5;
@@ -89,6 +92,8 @@ pub struct Model {
     window: usize,
     starting: bool,
     boost: f64,
+    rounds: u64,
+    probing: bool,
     /// The round ends when a datagram sent after this is acked.
     round_start: Time,
     /// Whether the queue has been empty all through the round.
@@ -122,6 +127,8 @@ impl Model {
             window: 0,
             starting: true,
             boost: 0.0,
+            rounds: 0,
+            probing: false,
             round_start: now,
             round_empty: true,
             queue: Duration::ZERO,
@@ -159,7 +166,7 @@ impl Model {
 
     /// Whether bursts may be what overflows the bottleneck.
     pub fn is_shallow(&self) -> bool {
-        self.ceiling.rate().is_some()
+        self.ceiling.rate().is_some() || self.target.is_shallow()
     }
 
     pub fn is_starting(&self) -> bool {
@@ -271,6 +278,14 @@ impl Model {
             let regain = (self.pause.held().bytes_per_sec() / self.capacity.bytes_per_sec() - 1.0) / 4.0;
             self.boost = (self.boost * 2.0).max(regain).clamp(BOOST.0 / 2.0, BOOST.1);
         }
+        self.rounds += 1;
+        if self.queue >= self.target() {
+            self.ceiling.release();
+        }
+        // Where jitter may pass for a queue, only sending faster shows whether there is room.
+        let settled =
+            self.queue < self.target() * 5 / 4 && !self.pause.is_testing() && !self.ceiling.is_suspicious();
+        self.probing = settled && self.rounds.is_multiple_of(PROBE.0) && self.target.is_noisy(self.capacity);
         if !self.pause.is_testing() {
             // Datagrams of unequal size swing by themselves.
             self.target.note_swing(self.history.swing().saturating_sub(self.target.wire(self.capacity)), rtt);
@@ -326,6 +341,7 @@ impl Model {
         let target = self.target().as_secs_f64();
         let settle = (rtt.max(MIN_SPAN).as_secs_f64() * SETTLE_ROUNDS).max(target * 4.0);
         let boost = if self.round_empty { self.boost } else { 0.0 };
+        let boost = if self.probing { boost.max(PROBE.1) } else { boost };
         let least = if self.pause.is_doubtful() { 1.0 } else { MIN_GAIN };
         (1.0 + boost + (target - self.queue.as_secs_f64()) / settle).max(least)
     }

@@ -68,6 +68,15 @@ impl Target {
         capacity.time_for(self.datagram)
     }
 
+    pub fn is_shallow(&self) -> bool {
+        self.buffer.is_some()
+    }
+
+    /// Whether the delay swings so much that it may hide the difference between a queue and none.
+    pub fn is_noisy(&self, capacity: Rate) -> bool {
+        self.swing > self.queue(capacity) / 2
+    }
+
     pub fn note_sizes(&mut self, progress: &Progress) {
         let size = progress.arrived_bytes as f64 / f64::from((progress.arrived + progress.late).max(1));
         self.datagram = size.max(self.datagram * 0.97);
