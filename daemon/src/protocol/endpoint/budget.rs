@@ -6,6 +6,9 @@ use crate::protocol::session::MIN_MEMORY;
 /// A session that holds more than this may soon want more than its floor.
 const BUSY: usize = MIN_MEMORY / 2;
 
+/// Shares move in steps, because a session makes its plans anew whenever its ceiling changes.
+const STEP: usize = 256 << 10;
+
 /// Every peer may always use `MIN_MEMORY`. What the floors leave is a pool, of which each busy peer
 /// gets an even share, but only as fast as the others give it back.
 pub struct Budget {
@@ -34,7 +37,7 @@ impl Budget {
         let pool = self.limits.total_memory - floors;
         let share = pool / (self.busy + usize::from(held <= BUSY));
         let available = pool.saturating_sub(self.drawn - held.saturating_sub(MIN_MEMORY));
-        (MIN_MEMORY + share.min(available)).min(self.limits.peer_memory).max(MIN_MEMORY)
+        (MIN_MEMORY + share.min(available) / STEP * STEP).min(self.limits.peer_memory).max(MIN_MEMORY)
     }
 }
 

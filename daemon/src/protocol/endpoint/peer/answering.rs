@@ -26,6 +26,8 @@ pub struct Pending {
     initiation: Mac,
     response: Vec<u8>,
     copies: usize,
+    /// If every copy went one way, the initiator cannot use the keys unless it receives there.
+    only_route: Option<Route>,
     /// The initiator's session id.
     receiver: u32,
     secrets: Secrets,
@@ -51,7 +53,7 @@ impl Peer {
         let at = known.unwrap_or(self.pending.len());
         if known.is_none() {
             self.admission.admit(now, route.remote.ip(), stamp, &mut context.handshakes)?;
-            let pending = self.answer(now, initiation, context)?;
+            let pending = self.answer(now, route, initiation, context)?;
             self.pending.push(pending);
         }
         let pending = &mut self.pending[at];
@@ -59,6 +61,7 @@ impl Peer {
             return Err(DropReason::StaleHandshake);
         }
         pending.copies += 1;
+        pending.only_route.take_if(|only| *only != route);
         context.send(route, &pending.response);
         Ok(())
     }
@@ -77,6 +80,7 @@ impl Peer {
     fn answer(
         &mut self,
         now: Time,
+        route: Route,
         initiation: &Initiation<'_>,
         context: &mut Context,
     ) -> Result<Pending, DropReason> {
@@ -101,6 +105,7 @@ impl Peer {
             initiation: initiation.mac,
             response: self.pair.wrap_response(&initiation.mac, offer.sender, &noise),
             copies: 0,
+            only_route: Some(route),
             receiver: offer.sender,
             secrets,
         })
@@ -117,7 +122,7 @@ impl Peer {
     ) -> Result<(u64, &'a [u8]), DropReason> {
         let named = |pending: &Pending| pending.answer.sender == header.receiver && now < pending.expires;
         let at = self.pending.iter().position(named).ok_or(DropReason::UnknownSession)?;
-        let Pending { answer, receiver, ref secrets, .. } = self.pending[at];
+        let Pending { answer, receiver, expires, only_route, ref secrets, .. } = self.pending[at];
         let number = match &self.live {
             Some(live) if self.continues(Role::Listener, answer.session) => {
                 live.session.packet_number(header.path, header.truncated)?
@@ -131,7 +136,8 @@ impl Peer {
         // A straggler under an earlier handshake's keys must not turn the clock back.
         self.pending.drain(..=at);
         self.round = None;
-        self.adopt_as_listener(now, answer.session, keys, context);
+        let proven = only_route.map(|route| (route, now - (expires - PENDING_LIFETIME)));
+        self.adopt_as_listener(now, answer.session, keys, proven, context);
         Ok((number, frames))
     }
 }

@@ -36,8 +36,19 @@ impl Peer {
         self.release_waiting(now);
     }
 
-    pub(super) fn adopt_as_listener(&mut self, now: Time, name: u64, keys: Keys, context: &mut Context) {
-        self.adopt(now, Role::Listener, name, keys, context);
+    /// `proven` is a route that the initiator is known to receive on, with its round trip.
+    pub(super) fn adopt_as_listener(
+        &mut self,
+        now: Time,
+        name: u64,
+        keys: Keys,
+        proven: Option<(Route, Duration)>,
+        context: &mut Context,
+    ) {
+        let is_new = self.adopt(now, Role::Listener, name, keys, context);
+        if let (true, Some(live), Some((route, rtt))) = (is_new, &mut self.live, proven) {
+            live.session.handshake_seen(now, route, rtt);
+        }
         self.release_waiting(now);
     }
 
@@ -49,12 +60,18 @@ impl Peer {
             return false;
         }
         self.end_session(now, context);
-        let memory = context.budget.ceiling(0);
-        let session = Session::new(now, role, self.tuning, memory, context.entropy.number());
+        let session = self.new_session(now, role, context.budget.ceiling(0), context.entropy.number());
         let keys = Keyring::new(now, keys, &mut context.entropy);
         self.live = Some(Box::new(Live { session, role, name, keys, rtt: Duration::ZERO, held: 0 }));
         context.report(Event::Connected(self.id));
         true
+    }
+
+    /// Live changes are made live again, so that they outrank either end's configuration as before.
+    pub(super) fn new_session(&self, now: Time, role: Role, memory: usize, seed: u64) -> Session {
+        let mut session = Session::new(now, role, self.settings.tuning, memory, seed);
+        self.tuned.iter().for_each(|setting| session.tune(now, *setting));
+        session
     }
 
     fn release_waiting(&mut self, now: Time) {
@@ -74,6 +91,8 @@ impl Peer {
     pub(super) fn end_session(&mut self, now: Time, context: &mut Context) {
         let Some(live) = self.live.take() else { return };
         self.drops.merge(live.session.drops());
+        // What the peer has overruled since is for the peer to remember.
+        self.tuned.retain(|setting| live.session.tuning().get(setting.knob()) == *setting);
         super::report::add_traffic(&mut self.earlier_traffic, &live.session.status(now).traffic);
         // Handshakes under way would continue a session that is no longer here.
         self.round = None;

@@ -18,7 +18,7 @@ use crate::protocol::crypto::Header;
 use crate::protocol::crypto::envelope::PairKey;
 use crate::protocol::session::SessionEvent;
 use crate::protocol::status::Traffic;
-use crate::protocol::{Dial, DropCounts, DropReason, Knob, Packet, Route, Setting, Time, Transmit, Tuning};
+use crate::protocol::{Dial, DropCounts, DropReason, Knob, Packet, Route, Setting, Time, Transmit};
 
 pub struct Peer {
     pub id: PeerId,
@@ -26,8 +26,8 @@ pub struct Peer {
     pub pair: PairKey,
     /// Those outside the session, and those of earlier sessions.
     pub drops: DropCounts,
-    /// The settings' knobs with the changes made live: what the next session starts from.
-    tuning: Tuning,
+    /// What was set live at this end, at most once for each knob. The next session gets it too.
+    tuned: Vec<Setting>,
     dials: Vec<Dial>,
     live: Option<Box<Live>>,
     round: Option<Round>,
@@ -46,7 +46,7 @@ impl Peer {
             id,
             pair: PairKey::new(&context.identity, settings.public_key),
             drops: DropCounts::default(),
-            tuning: settings.tuning,
+            tuned: Vec::new(),
             settings,
             dials: Vec::new(),
             live: None,
@@ -66,14 +66,19 @@ impl Peer {
         }
         for setting in Knob::ALL.iter().map(|knob| settings.tuning.get(*knob)) {
             if setting != self.settings.tuning.get(setting.knob()) {
-                self.tune(now, setting);
+                self.retune(now, setting);
             }
         }
         self.settings = settings;
     }
 
     pub fn tune(&mut self, now: Time, setting: Setting) {
-        self.tuning.set(setting);
+        self.retune(now, setting);
+        self.tuned.push(setting);
+    }
+
+    fn retune(&mut self, now: Time, setting: Setting) {
+        self.tuned.retain(|earlier| earlier.knob() != setting.knob());
         if let Some(live) = &mut self.live {
             live.session.tune(now, setting);
         }

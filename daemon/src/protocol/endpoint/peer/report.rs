@@ -2,7 +2,7 @@
 
 use super::Peer;
 use crate::protocol::endpoint::schedule::Need;
-use crate::protocol::session::{MIN_MEMORY, Role, Session};
+use crate::protocol::session::{MIN_MEMORY, Role};
 use crate::protocol::status::{PathState, PathStatus, PeerState, PeerStatus, Traffic};
 use crate::protocol::{Dial, Mode, Time};
 
@@ -39,7 +39,7 @@ impl Peer {
     fn status_without_session(&self, now: Time) -> PeerStatus {
         PeerStatus {
             // The values that a session would start with.
-            tuning: Session::new(now, Role::Listener, self.tuning, MIN_MEMORY, 0).status(now).tuning,
+            tuning: self.new_session(now, Role::Listener, MIN_MEMORY, 0).status(now).tuning,
             paths: self.dials.iter().map(|dial| self.dial_status(now, dial)).collect(),
             queue_bytes: self.waiting.bytes() as u64,
             memory_bytes: self.waiting.bytes() as u64,
