@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use ctcpd::protocol::crypto::{INITIATION, RESPONSE, SEALED};
 use ctcpd::protocol::*;
 
-use crate::world::*;
+use crate::support::world::*;
 
 fn attacker(n: usize) -> SocketAddr {
     ([198, 51, (n >> 8) as u8, n as u8], 666).into()
@@ -186,7 +186,7 @@ fn real_handshakes_get_through_a_flood() {
 #[test]
 fn a_datagram_resent_from_a_victims_address_does_not_turn_a_download_on_it() {
     let mut world = World::connected(1);
-    let download = crate::packets::udp(inside(SERVER), inside(CLIENT), 1, &[0; 1400]);
+    let download = crate::support::packets::udp(inside(SERVER), inside(CLIENT), 1, &[0; 1400]);
     let mut diverted = 0;
     for step in 0..3000 {
         world.offer(SERVER, &download);

@@ -4,7 +4,7 @@ use ctcpd::protocol::crypto::{INITIATION, RESPONSE};
 use ctcpd::protocol::status::{PathState, PeerState};
 use ctcpd::protocol::*;
 
-use crate::world::*;
+use crate::support::world::*;
 
 fn gaps(times: impl Iterator<Item = Time>) -> Vec<std::time::Duration> {
     times.collect::<Vec<_>>().windows(2).map(|pair| pair[1] - pair[0]).collect()
@@ -240,4 +240,24 @@ fn a_live_setting_survives_a_new_session_and_a_reload_that_leaves_it_alone() {
     for tuning in [world.status(CLIENT, SERVER).tuning, world.status(SERVER, CLIENT).tuning] {
         assert_eq!((tuning.numblks, tuning.blksize), (7, 16));
     }
+}
+
+#[test]
+fn the_latest_live_setting_outranks_the_configuration_in_the_next_session() {
+    let (mut world, numblks) = (World::new(1, 0), |value| Setting::parse("numblks", value).unwrap());
+    let mut configured = settings(SERVER);
+    configured.tuning.set(numblks("3"));
+    world.set_peer(CLIENT, configured);
+    world.dial(CLIENT, SERVER);
+    for (node, peer, value) in [(CLIENT, SERVER, "4"), (SERVER, CLIENT, "5")] {
+        world.run(seconds(1));
+        let peer = world.id(node, peer);
+        world.act(node, |endpoint, now| endpoint.tune(now, peer, numblks(value)));
+    }
+    world.run(seconds(1));
+    world.loss = 1.0;
+    world.run(seconds(400));
+    world.loss = 0.0;
+    world.run(seconds(15));
+    assert_eq!((world.sessions(CLIENT), world.status(CLIENT, SERVER).tuning.numblks), (2, 5));
 }

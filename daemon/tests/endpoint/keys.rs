@@ -6,7 +6,7 @@ use ctcpd::protocol::crypto::{INITIATION, PresharedKey, SEALED};
 use ctcpd::protocol::status::PeerState;
 use ctcpd::protocol::*;
 
-use crate::world::*;
+use crate::support::world::*;
 
 fn with_preshared(node: usize, byte: u8) -> PeerSettings {
     PeerSettings { preshared_key: Some(PresharedKey::from_bytes([byte; 32])), ..settings(node) }

@@ -2,8 +2,12 @@
 
 mod attacks;
 mod connecting;
+mod fuzzing;
+mod hostile;
 mod keys;
-mod packets;
 mod routing;
+#[path = "../support/mod.rs"]
+mod support;
+#[path = "../../fuzz/targets/mod.rs"]
+mod targets;
 mod vectors;
-mod world;

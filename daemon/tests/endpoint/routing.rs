@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use ctcpd::protocol::*;
 
-use crate::packets::udp;
-use crate::world::*;
+use crate::support::packets::udp;
+use crate::support::world::*;
 
 fn ip(text: &str) -> IpAddr {
     text.parse().unwrap()

@@ -7,7 +7,7 @@ use ctcpd::protocol::crypto::envelope::{Initiation, PairKey, Response, Stamp};
 use ctcpd::protocol::crypto::handshake::{Answer, Initiator, Offer, Responder};
 use ctcpd::protocol::crypto::*;
 
-use crate::world::*;
+use crate::support::world::*;
 
 fn vector(name: &str) -> Vec<u8> {
     let lines = include_str!("../../fixtures/handshake-1.txt").lines();

@@ -10,7 +10,7 @@ use ctcpd::protocol::crypto::{Entropy, PrivateKey};
 use ctcpd::protocol::status::PeerStatus;
 use ctcpd::protocol::*;
 
-use crate::packets;
+use super::packets;
 
 pub const SERVER: usize = 0;
 pub const CLIENT: usize = 1;
