@@ -36,8 +36,8 @@ pub struct Exit {
     pub packets: u64,
     pub bytes: u64,
     lanes: Vec<Lane>,
-    /// For a lane and a segment not yet delivered to it, the segment that comes next, and its turn.
-    waiting: BTreeMap<(u16, Position), (Position, u8)>,
+    /// For a segment and a lane that it is not yet delivered to, the segment that comes next, and its turn.
+    waiting: BTreeMap<(Position, u16), (Position, u8)>,
     /// For each stream, the segments that lanes wait in.
     held: [Held; 2],
     /// Nothing below these is still to come.
@@ -83,10 +83,10 @@ impl Exit {
 
     fn wait(&mut self, id: u16, after: Position, next: (Position, u8), drops: &mut DropCounts) {
         // An honest peer is stopped by `crowded` first, and never names a predecessor twice.
-        if self.waiting.len() * WAITER > 2 * self.memory_limit || self.waiting.contains_key(&(id, after)) {
+        if self.waiting.len() * WAITER > 2 * self.memory_limit || self.waiting.contains_key(&(after, id)) {
             return drops.count(DropReason::BadPacket);
         }
-        self.waiting.insert((id, after), next);
+        self.waiting.insert((after, id), next);
         self.held[next.0.class].add(next.0.number);
     }
 
@@ -106,7 +106,7 @@ impl Exit {
                 (lane.last, lane.turn) = (Some(at), chunk.header.turn);
                 self.assemble(chunk, follows, sink);
             }
-            let Some((next, _)) = self.waiting.remove(&(id, at)) else { return };
+            let Some((next, _)) = self.waiting.remove(&(at, id)) else { return };
             self.held[next.class].remove(next.number);
             at = next;
         }
@@ -168,15 +168,17 @@ impl Exit {
     /// Stops waiting for anything below `cuts`.
     pub fn abandon(&mut self, cuts: [u64; 2], decoders: &[Decoder; 2], sink: &mut Sink) {
         self.cuts = Class::ALL.map(|class| self.cuts[class].max(cuts[class]));
-        let stranded = self.waiting.iter().filter(|((_, after), _)| after.number < self.cuts[after.class]);
+        let below = |class, number| (Position { class, number: 0 }, 0)..(Position { class, number }, 0);
+        let stranded =
+            Class::ALL.into_iter().flat_map(|class| self.waiting.range(below(class, self.cuts[class])));
         let mut stranded: Vec<_> = stranded
-            .map(|(&(id, after), &(at, turn))| {
+            .map(|(&(after, id), &(at, turn))| {
                 (id, turn.wrapping_sub(self.lanes[usize::from(id)].turn) % TURNS, at, after)
             })
             .collect();
         stranded.sort_unstable();
         for (id, _, at, after) in stranded {
-            if self.waiting.remove(&(id, after)).is_some() {
+            if self.waiting.remove(&(after, id)).is_some() {
                 self.held[at.class].remove(at.number);
                 self.release(id, at, decoders, sink);
             }

@@ -57,8 +57,7 @@ pub struct Plan {
     pub conditions: Conditions,
     /// The size of a full segment: one that every path in use can carry.
     pub segment: usize,
-    /// How long the slowest path in use takes to answer.
-    pub rtt: Duration,
+
     pub deadline: Duration,
     /// The time within which most datagrams on the slowest path in use are heard of.
     pub answer: Duration,
@@ -102,9 +101,9 @@ impl Plan {
         Plan {
             schedule,
             shapes: [interactive, bulk],
-            conditions: conditions(capacity, delivery.max(rtt), skew, budget),
+            // What took far longer than repairs do was held up by an outage.
+            conditions: conditions(capacity, delivery.clamp(rtt, rtt * 5), skew, budget),
             segment,
-            rtt,
             deadline: (rtt * DEADLINE.0).max(DEADLINE.1),
             answer: rtt,
         }
@@ -126,11 +125,11 @@ fn conditions(capacity: Rate, rtt: Duration, skew: Duration, budget: Budget) -> 
     // link busy. And the queue must be able to grow to where the slowest path comes into play.
     let target = (rtt / 2).max(skew + skew / 4 + MIN_TARGET);
     let first_flight =
-        if capacity > Rate::ZERO { capacity.time_for(32.0 * DATAGRAM as f64) } else { Duration::ZERO };
+        if capacity > Rate::ZERO { capacity.time_for(20.0 * DATAGRAM as f64) } else { Duration::ZERO };
     Conditions {
         capacity,
         aim: Aim { target, rtt },
-        patience: ((rtt + target) * 4).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
+        patience: ((rtt + target) * 5 / 2).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
         memory: budget.entrance(),
     }
 }

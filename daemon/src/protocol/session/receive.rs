@@ -73,8 +73,14 @@ impl Session {
     /// Returns whether the datagram asks for an ack.
     fn handle_each(&mut self, arrival: &mut Arrival, frames: &[u8]) -> Result<bool, DropReason> {
         let (now, at) = (arrival.now, arrival.path);
-        let (mut input, mut wants_ack) = (Reader(frames), false);
+        let (mut input, mut wants_ack, mut kinds) = (Reader(frames), false, 0u16);
         while let Some(frame) = Frame::read(&mut input)? {
+            // One of each is all that there is to say, and bounds what a datagram can cost.
+            let kind = 1 << frame.kind();
+            if kinds & kind != 0 {
+                return Err(DropReason::BadFrame);
+            }
+            kinds |= kind;
             wants_ack |= matches!(
                 frame,
                 Frame::Ping | Frame::Probe | Frame::Head(_) | Frame::Tail(_) | Frame::Symbol(..)
@@ -142,8 +148,7 @@ impl Session {
                 self.paths.iter_mut().for_each(|path| path.controller.handle_unmasked_loss(now, cut_at));
             }
             if let (Class::Bulk, Some(took)) = (class, took) {
-                // What took far longer than repairs do was held up by an outage.
-                self.delivery.record(now, took.min(self.plan.rtt * 6));
+                self.delivery.record(now, took);
             }
         }
         Ok(())

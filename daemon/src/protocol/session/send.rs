@@ -126,7 +126,10 @@ impl Session {
     fn next_job(&mut self, now: Time, class: Class, seat: Seat, repairs: bool) -> Option<Job> {
         let best = &self.paths[self.plan.schedule.best()?];
         let (rtt, loss) = (best.delay.rtt(), self.paths[seat.path].random_loss());
-        let mut offer = Offer { class, spare: false, rtt, answer: self.plan.answer, loss };
+        // Until the capacity is found there is taken to be some to spare. A wait for a repair would end
+        // the inner flow's slow start, and it would then take many seconds to fill a long path.
+        let spare = seat.lead == 0 && self.paths[seat.path].controller.is_hurrying();
+        let mut offer = Offer { class, spare, rtt, answer: self.plan.answer, loss };
         // Repairs are at the head of the queue, so a slower path takes one only if there are many.
         let ahead = if seat.lead > 0 { self.streams[class].deficit() } else { 0 };
         if repairs

@@ -98,9 +98,10 @@ impl Sender {
         let limited = self.board.unacked() < self.limited_until;
         let news = self.board.acknowledge(now, next, sacks, self.rtt.min);
         // An ack of retransmissions alone is timed by the timestamp that it echoes.
-        let echoed = advanced.then(|| Duration::from_millis(stamp(now).saturating_sub(ack.echo).max(1).into()));
+        let echoed =
+            advanced.then(|| Duration::from_millis(stamp(now).saturating_sub(ack.echo).max(1).into()));
         if let Some(rtt) = news.rtts.map(|rtts| rtts.0).or(echoed) {
-            self.rtt.update(rtt);
+            self.rtt.update(now, rtt);
             self.backoff = 0;
         }
         self.review_recovery(advanced, ack.echo, duplicates);

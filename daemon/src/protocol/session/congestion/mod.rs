@@ -170,6 +170,11 @@ impl Controller {
         matches!(self, Controller::Model(model) if model.is_overloaded())
     }
 
+    /// Whether it is keeping ahead of a flow in slow start.
+    pub fn is_hurrying(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_hurrying())
+    }
+
     /// What the path is taken to carry, losses included.
     pub fn capacity(&self) -> Rate {
         match self {

@@ -32,10 +32,6 @@ const SPARSE_BURST: (Duration, f64) = (Duration::from_millis(40), 4000.0);
 /// A flow that went over its allowance stays in bulk for up to this many bursts' time.
 const SPARSE_MEMORY: f64 = 6.0;
 
-/// A TCP transfer's packets may wait this many times longer than others. They do not go stale, and
-/// whatever is dropped comes back to wait again.
-const TRANSFER_PATIENCE: u32 = 2;
-
 /// What the entrance is told about the paths.
 #[derive(Clone, Copy, Debug)]
 pub struct Conditions {
@@ -185,9 +181,7 @@ impl Entrance {
 
     fn expire_lane(&mut self, now: Time, id: u16, drops: &mut DropCounts) {
         let patience = self.conditions.patience;
-        let patience =
-            |packet: &Queued| if packet.facts.transfer { patience * TRANSFER_PATIENCE } else { patience };
-        while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > patience(packet)) {
+        while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > patience) {
             self.discard(id, DropReason::Expired, drops);
         }
     }

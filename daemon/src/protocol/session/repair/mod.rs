@@ -98,7 +98,8 @@ impl Policy {
             Rule::Rateless => Aim::Block(rateless::choose(stream, offer, wake)?),
             Rule::Priority(_) => Aim::Block(priority::choose(stream, offer, wake)?),
         };
-        Some(Order { range: self.code.range(stream, aim, offer.loss)?, priority: Priority::Normal })
+        let range = self.code.range(stream, aim, offer.loss).filter(|range| stream.may_repair(range))?;
+        Some(Order { range, priority: Priority::Normal })
     }
 
     /// A path that is owed a repair of low priority.

@@ -56,6 +56,6 @@ fn price(offer: Offer) -> f32 {
 fn gathering(offer: Offer) -> Duration {
     match offer.class {
         Class::Interactive => (offer.rtt / 8).min(Duration::from_millis(8)),
-        Class::Bulk => offer.rtt / 12,
+        Class::Bulk => offer.rtt / 20,
     }
 }

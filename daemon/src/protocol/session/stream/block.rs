@@ -56,6 +56,8 @@ pub struct Block {
     pub unsent: usize,
     /// Whether any of its symbols has been lost.
     pub hit: bool,
+    /// Repairs sent for it so far.
+    pub(super) spent: usize,
     /// When the first source since the last repair left.
     pub exposed_since: Option<Time>,
     /// In the order of their ends.
@@ -71,6 +73,7 @@ impl Block {
             closed: false,
             unsent: 0,
             hit: false,
+            spent: 0,
             exposed_since: None,
             repairs,
             outlook: None,

@@ -23,6 +23,10 @@ use crate::protocol::{DropReason, Time};
 /// The most repairs of one block that are remembered. Only a policy that floods comes near it.
 const MAX_REPAIRS: usize = 1024;
 
+/// A block gets at most this many repairs for each segment, and the second figure more. No link
+/// needs that many, but a peer that lies in its feedback could ask for ever.
+const REPAIR_LIMIT: (usize, usize) = (12, 48);
+
 /// A symbol that has been sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SymbolId {
@@ -145,6 +149,14 @@ impl Stream {
         Some(SymbolId { last: number, seed: 0 })
     }
 
+    /// Whether the block that `range` ends in has not used up its repairs.
+    pub fn may_repair(&self, range: &Range<u64>) -> bool {
+        let block = self.blocks.get(self.blocks.partition_point(|block| block.range.end < range.end));
+        block.is_some_and(|block| {
+            block.spent < REPAIR_LIMIT.0 * (block.range.end - block.range.start) as usize + REPAIR_LIMIT.1
+        })
+    }
+
     /// Records that a repair of `range` leaves, and picks its seed.
     pub fn send_repair(&mut self, now: Time, range: &Range<u64>, loss: f32) -> Option<SymbolId> {
         self.seed = self.seed.checked_add(1).unwrap_or(1);
@@ -153,6 +165,7 @@ impl Stream {
             Repair { seed: self.seed, start: range.start, end: range.end, at: now, fate: Fate::Flying(loss) };
         let block = self.changed_block(range.end - 1)?;
         block.exposed_since = None;
+        block.spent += 1;
         if block.repairs.len() < MAX_REPAIRS {
             block.repairs.insert(block.repairs.partition_point(|other| other.end <= repair.end), repair);
         }

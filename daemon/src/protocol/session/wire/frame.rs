@@ -110,6 +110,23 @@ impl<'a> Frame<'a> {
         }
     }
 
+    /// A number below 16 that tells the variants apart.
+    pub fn kind(&self) -> u8 {
+        match self {
+            Frame::Symbol(..) => PADDING,
+            Frame::Ping => PING,
+            Frame::Probe => PROBE,
+            Frame::Close => CLOSE,
+            Frame::Feedback(_) => FEEDBACK,
+            Frame::Challenge(_) => CHALLENGE,
+            Frame::Response(_) => RESPONSE,
+            Frame::Abandon(_) => ABANDON,
+            Frame::Head(_) => HEAD,
+            Frame::Tail(_) => TAIL,
+            Frame::Settings(_) => SYMBOL - 1,
+        }
+    }
+
     pub fn write(&self, out: &mut Writer) {
         let mut typed = |kind: u8, body: &[u8]| {
             out.u8(kind);

@@ -111,7 +111,9 @@ impl Ceiling {
 
     /// `allowed` is the rate that the controller permits.
     pub fn handle_progress(&mut self, progress: &Progress, rtt: Duration, allowed: Rate) {
-        let Some(epoch) = self.epochs.gather(progress, rtt) else { return };
+        let Some(epoch) = self.epochs.gather(progress, rtt, self.is_proven() && self.lift >= LIFT.2) else {
+            return;
+        };
         let best = self.best();
         self.recent.rotate_right(1);
         self.recent[0] = epoch;
@@ -186,8 +188,8 @@ impl Ceiling {
                 self.random = after;
             }
             self.cap(now, self.best() * (HEADROOM / (1.0 - self.random.loss())));
-            // Goodput under heavy loss is a poor measure, so the first ceiling may be far too low.
-            self.lift = LIFT.0 * 5.0;
+            // The loss may just have ended by itself, so the ceiling must prove itself at once.
+            self.lift = LIFT.2;
         } else if before.excess(after) > 0.0 {
             // Some of it went, and the rest may go too.
             self.try_slower(now, 1, random);

@@ -81,8 +81,8 @@ impl Epochs {
         *self = Epochs { from: now, open: None };
     }
 
-    /// The epoch that this progress completes, if any.
-    pub fn gather(&mut self, progress: &Progress, rtt: Duration) -> Option<Epoch> {
+    /// The epoch that this progress completes, if any. In a `hurry` a short one will do if it lost nothing.
+    pub fn gather(&mut self, progress: &Progress, rtt: Duration, hurry: bool) -> Option<Epoch> {
         if let Some(open) = &mut self.open {
             let lost = f64::from(progress.lost) - f64::from(progress.late);
             open.tally.add(
@@ -106,7 +106,9 @@ impl Epochs {
         };
         let open = *self.open.get_or_insert(next);
         let span = sent_at - open.sent_at;
-        if !ENOUGH.iter().any(|(time, count)| span >= rtt.max(*time) && open.tally.count >= *count) {
+        let clean = hurry && span >= rtt && open.tally.count >= ENOUGH[1].1 && open.tally.lost <= 0.0;
+        if !clean && !ENOUGH.iter().any(|(time, count)| span >= rtt.max(*time) && open.tally.count >= *count)
+        {
             return None;
         }
         self.open = Some(next);

@@ -31,6 +31,10 @@ const FIRST_RATE: Rate = Rate::from_mbit(100.0);
 /// start for good if it meets a queue, so the tunnel must stay well ahead of it.
 const START_GAIN: f64 = 3.0;
 
+/// Meanwhile the pace is this many times higher still, so that the flow's bursts pass as they are:
+/// spread out, their acks would look to it like those of a full link.
+const START_BURST: f64 = 4.0;
+
 /// While the queue stays empty the gain rises by this much in the first round, by twice that in
 /// the next, and so on up to the second figure.
 const BOOST: (f64, f64) = (0.03, 1.0);
@@ -169,6 +173,10 @@ impl Model {
         self.ceiling.rate().is_some() || self.target.is_shallow()
     }
 
+    pub fn is_hurrying(&self) -> bool {
+        self.starting && self.ceiling.rate().is_none()
+    }
+
     pub fn is_starting(&self) -> bool {
         self.starting
     }
@@ -288,7 +296,8 @@ impl Model {
         self.probing = settled && self.rounds.is_multiple_of(PROBE.0) && self.target.is_noisy(self.capacity);
         if !self.pause.is_testing() {
             // Datagrams of unequal size swing by themselves.
-            self.target.note_swing(self.history.swing().saturating_sub(self.target.wire(self.capacity)), rtt);
+            let swing = self.history.swing();
+            self.target.note_swing(swing - self.target.wire(self.capacity).min(swing / 2), rtt);
         }
         if self.ceiling.rate().is_none() {
             self.peak -= self.peak / 16;
@@ -360,9 +369,6 @@ impl Model {
         let unqueued = self.unqueued.map_or(delay.rtt(), |unqueued| unqueued.plus(2.0)) + self.target.jitter;
         let window = self.allowed.max(self.capacity()).bytes_in(unqueued + self.target() * 2) * 1.2;
         self.window = (window as usize).max(MIN_WINDOW);
-        // At the start an inner flow's bursts pass as they are: spread out, their acks would look
-        // to it like those of a full link.
-        let bursts = self.starting && self.ceiling.rate().is_none();
-        self.pace = if bursts { self.allowed * 2.0 } else { self.allowed };
+        self.pace = if self.is_hurrying() { self.allowed * START_BURST } else { self.allowed };
     }
 }

@@ -156,7 +156,9 @@ impl Pause {
         let pause = (test.end - test.start).min(test.before * 7 / 5).as_secs_f64();
         let lost = test.before.as_secs_f64() - after.as_secs_f64();
         let noise = view.target.wire(view.capacity).min(test.before / 3) + view.target.jitter;
-        if lost + noise.as_secs_f64() >= pause * SHARES.0 || after < self.suspect(view) / 6 {
+        if lost + noise.as_secs_f64() >= pause * SHARES.0
+            || after < view.target.noise(view.capacity).max(self.suspect(view) / 6)
+        {
             (self.held.0, self.found_ours) = (view.capacity, true);
             return Some(Finding::Ours);
         }

@@ -21,12 +21,16 @@ const LEAST_BUFFER: Duration = Duration::from_micros(2500);
 /// than doubling and the second figure in a round, so that one stall does not pass for it.
 const JITTER: (Duration, Duration) = (Duration::from_millis(30), Duration::from_millis(4));
 
+/// The swing is averaged over this many rounds.
+const SWING_ROUNDS: u32 = 8;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Target {
     /// Jitter delays most datagrams without any queue.
     pub jitter: Duration,
     /// How far the delay goes up and down in a round.
     swing: Duration,
+    rounds: u32,
     /// The delay that stood just after a pause, before any real queue could have grown again.
     floor: Duration,
     /// The size of the larger datagrams of late.
@@ -40,6 +44,7 @@ impl Default for Target {
         Target {
             jitter: Duration::ZERO,
             swing: Duration::ZERO,
+            rounds: 0,
             floor: Duration::ZERO,
             datagram: DATAGRAM as f64,
             buffer: None,
@@ -77,6 +82,11 @@ impl Target {
         self.swing > self.queue(capacity) / 2
     }
 
+    /// The most standing delay that jitter alone could explain.
+    pub fn noise(&self, capacity: Rate) -> Duration {
+        if self.is_noisy(capacity) { self.swing * 3 } else { Duration::ZERO }
+    }
+
     pub fn note_sizes(&mut self, progress: &Progress) {
         let size = progress.arrived_bytes as f64 / f64::from((progress.arrived + progress.late).max(1));
         self.datagram = size.max(self.datagram * 0.97);
@@ -84,7 +94,9 @@ impl Target {
 
     /// `swing` is how far the delay went up and down in the last round.
     pub fn note_swing(&mut self, swing: Duration, rtt: Duration) {
-        self.swing = (self.swing * 7 + swing.min(self.swing * 2 + JITTER.1)) / 8;
+        self.rounds = (self.rounds + 1).min(SWING_ROUNDS);
+        let swing = if self.rounds < SWING_ROUNDS { swing } else { swing.min(self.swing * 2 + JITTER.1) };
+        self.swing = (self.swing * (self.rounds - 1) + swing) / self.rounds;
         // A link that keeps order holds each datagram until the latest before it is through, so under
         // load even the least delay is well above the base. Without a swing, that is somebody's queue.
         self.jitter = self.floor.clamp(self.swing, self.swing * 4).min(JITTER.0.max(rtt / 2));
