@@ -5,6 +5,7 @@
 # make bench           measure the link matrix and draw the charts in docs/   ARGS="laptop --via ctcp"
 # make bench-unshaped  measure top speed, added delay, wake-ups and memory    ARGS="goodput"
 # make soak            20 minutes of random faults and restarts               ARGS="--minutes 5"
+# make fuzz            fuzz the parsers and the session                       ARGS="60"
 
 CARGO ?= cargo
 # The namespace tests mostly wait, so more of them run at once than there are processors.
@@ -13,7 +14,7 @@ TEST_THREADS ?= 6
 NEED := sh netns-tests/need.sh
 LAB := $(CARGO) run --release --locked --quiet --bin lab --
 
-.PHONY: all demo test lint bench bench-unshaped soak lab lab-tools help
+.PHONY: all demo test lint bench bench-unshaped soak fuzz lab lab-tools help
 
 all:
 	@$(NEED) $(CARGO) cc
@@ -41,6 +42,9 @@ bench-unshaped: lab
 
 soak: lab
 	@$(LAB) soak $(ARGS)
+
+fuzz:
+	sh daemon/fuzz/run $(ARGS)
 
 lab: lab-tools
 	$(CARGO) build --release --locked --workspace --bin ctcpd --bin ctcpctl --bin lab
