@@ -14,8 +14,8 @@ pub struct Facts {
     pub transfer: bool,
     /// The sequence number and length of a TCP packet's data, if it has no flags that must be heard.
     pub data: Option<(u32, u32)>,
-    /// The acknowledgement number of a TCP packet that says nothing else.
-    pub bare_ack: Option<u32>,
+    /// What a TCP packet acknowledges, if it says nothing else.
+    pub bare_ack: Option<BareAck>,
 }
 
 pub fn inspect(packet: &[u8], key: u64) -> Facts {
@@ -35,7 +35,7 @@ pub fn inspect(packet: &[u8], key: u64) -> Facts {
         return Facts { flow, ..Facts::default() };
     };
     let data = payload.payload.len() - tcp.slice().len();
-    let bare_ack = (data == 0 && is_bare(&tcp)).then(|| tcp.acknowledgment_number());
+    let bare_ack = if data == 0 { BareAck::of(&tcp) } else { None };
     let plain = data > 0 && !(tcp.syn() || tcp.fin() || tcp.rst() || tcp.urg() || tcp.cwr());
     Facts {
         flow,
@@ -45,10 +45,46 @@ pub fn inspect(packet: &[u8], key: u64) -> Facts {
     }
 }
 
-fn is_bare(tcp: &TcpHeaderSlice) -> bool {
-    const ONLY_ACK: u8 = 0x10;
-    let plain = |option| matches!(option, Ok(TcpOptionElement::Noop | TcpOptionElement::Timestamp(..)));
-    tcp.slice()[13] == ONLY_ACK && !tcp.ns() && tcp.options_iterator().all(plain)
+/// Compares TCP sequence numbers.
+pub fn precedes(a: u32, b: u32) -> bool {
+    (a.wrapping_sub(b) as i32) < 0
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BareAck {
+    number: u32,
+    /// Selective acknowledgements; a block that is not there is empty.
+    blocks: [(u32, u32); 4],
+}
+
+impl BareAck {
+    fn of(tcp: &TcpHeaderSlice) -> Option<BareAck> {
+        const ONLY_ACK: u8 = 0x10;
+        let number = tcp.acknowledgment_number();
+        let mut blocks = [(number, number); 4];
+        for option in tcp.options_iterator() {
+            match option.ok()? {
+                TcpOptionElement::Noop | TcpOptionElement::Timestamp(..) => {}
+                // A block below the acknowledgement reports a duplicate, once only.
+                TcpOptionElement::SelectiveAcknowledgement(first, rest) if precedes(number, first.0) => {
+                    blocks = [Some(first), rest[0], rest[1], rest[2]]
+                        .map(|block| block.unwrap_or((number, number)));
+                }
+                _ => return None,
+            }
+        }
+        (tcp.slice()[13] == ONLY_ACK && !tcp.ns()).then_some(BareAck { number, blocks })
+    }
+
+    /// Whether this says all that `older` does, and more.
+    pub fn covers(&self, older: &BareAck) -> bool {
+        let within =
+            |inner: (u32, u32), outer: (u32, u32)| !precedes(inner.0, outer.0) && !precedes(outer.1, inner.1);
+        let covered = |block: &(u32, u32)| {
+            !precedes(self.number, block.1) || self.blocks.iter().any(|own| within(*block, *own))
+        };
+        self != older && !precedes(self.number, older.number) && older.blocks.iter().all(covered)
+    }
 }
 
 /// Sets Congestion Experienced, if the packet's sender understands it.

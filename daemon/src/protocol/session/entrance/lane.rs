@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::inspect::Facts;
+use super::inspect::{Facts, precedes};
 use super::signal::Signal;
 use crate::protocol::Time;
 use crate::protocol::session::bucket::Bucket;
@@ -14,11 +14,6 @@ pub const MSS_PREFIX: usize = 2;
 
 /// Packets looked through for the original of a retransmission: a bound on that packet's cost.
 const MAX_SEARCH: usize = 2048;
-
-/// Compares TCP sequence numbers.
-fn precedes(a: u32, b: u32) -> bool {
-    (a.wrapping_sub(b) as i32) < 0
-}
 
 pub struct Queued {
     /// The packet, after its MSS if it is offloaded.
@@ -113,12 +108,12 @@ impl Lane {
         Some(packet)
     }
 
-    /// Takes back the last packet if it is a bare acknowledgement older than the `new` one, and the
+    /// Takes back the last packet if it is a bare acknowledgement that the `new` one covers, and the
     /// lane is held up.
     pub fn supersede(&mut self, now: Time, new: Facts) -> Option<Queued> {
         const HELD_UP: Duration = Duration::from_millis(1);
         let (ack, old) = (new.bare_ack?, self.packets.back()?.facts);
-        let older = old.flow == new.flow && old.bare_ack.is_some_and(|old| precedes(old, ack));
+        let older = old.flow == new.flow && old.bare_ack.is_some_and(|old| ack.covers(&old));
         let untouched = self.cut == 0 || self.packets.len() > 1;
         let packet =
             (older && untouched && now - self.oldest()? >= HELD_UP).then(|| self.packets.pop_back())??;

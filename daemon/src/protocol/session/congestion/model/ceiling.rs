@@ -58,6 +58,7 @@ pub struct Ceiling {
     lately: Tally,
     /// The newest is first.
     recent: [Epoch; SUSPECTS + 2],
+    suspicious: bool,
     suspects: usize,
     trial: Option<Trial>,
     tried_at: Time,
@@ -73,6 +74,7 @@ impl Ceiling {
             random: Tally::clean(PRESUMED_CLEAN),
             lately: Tally::default(),
             recent: Default::default(),
+            suspicious: false,
             suspects: 0,
             trial: None,
             tried_at: now,
@@ -82,14 +84,14 @@ impl Ceiling {
 
     /// A queue has built without loss, so delay can take over again.
     pub fn release(&mut self) {
-        if self.is_proven() && self.suspects == 0 && self.lift > LIFT.0 * 5.0 {
+        if self.is_proven() && !self.suspicious && self.lift > LIFT.0 * 5.0 {
             self.rate = None;
         }
     }
 
     /// Whether there is loss that has not been shown to be random.
     pub fn is_suspicious(&self) -> bool {
-        self.suspects > 0
+        self.suspicious
     }
 
     /// Whether the last epoch lost far more than those before, or more than a link plausibly does.
@@ -123,18 +125,19 @@ impl Ceiling {
             return self.judge(progress.now, trial);
         }
         // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
-        let pressing =
-            (epoch.sent > allowed * 0.7 || epoch.tally.loss() > LEAP.1) && epoch.delivered < best * 1.15;
+        let pressing = epoch.sent > allowed * if epoch.tally.loss() > LEAP.1 { 0.25 } else { 0.7 }
+            && epoch.delivered < best * 1.15;
         self.leapt = epoch.tally.excess(self.lately) > LEAP.0 || epoch.tally.loss() > LEAP.1;
         self.lately.add(epoch.tally, 0.8);
         if epoch.tally.excess(self.random) > MARGIN {
-            self.suspects += 1;
+            self.suspicious = true;
+            self.suspects = if epoch.sent > allowed * 0.25 { self.suspects + 1 } else { 0 };
             if pressing {
                 self.suspect(progress.now, epoch);
             }
             return;
         }
-        self.suspects = 0;
+        (self.suspicious, self.suspects) = (false, 0);
         // Just under a new ceiling, or below what was shown before, the loss is not congestion.
         if self.rate.is_some() && self.lift < LIFT.0 * 3.0 || self.lately.loss() < self.random.loss() {
             self.random.add(epoch.tally, 0.9);
@@ -182,7 +185,7 @@ impl Ceiling {
             self.trial = Some(trial);
             return;
         }
-        (self.tried_at, self.suspects) = (now, 0);
+        (self.tried_at, self.suspicious, self.suspects) = (now, false, 0);
         if gone {
             if after.loss() < self.random.loss() || after.excess(self.random) > 0.0 {
                 self.random = after;

@@ -97,7 +97,8 @@ pub struct Model {
     starting: bool,
     boost: f64,
     rounds: u64,
-    probing: bool,
+    /// The queue before the present probe for more room, and at most since.
+    probed: Option<(Duration, Duration)>,
     /// The round ends when a datagram sent after this is acked.
     round_start: Time,
     /// Whether the queue has been empty all through the round.
@@ -132,7 +133,7 @@ impl Model {
             starting: true,
             boost: 0.0,
             rounds: 0,
-            probing: false,
+            probed: None,
             round_start: now,
             round_empty: true,
             queue: Duration::ZERO,
@@ -238,6 +239,7 @@ impl Model {
         let base = self.base.record(now, sample.transit, remembered);
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
         self.peak = self.peak.max(self.queue);
+        self.probed = self.probed.map(|(before, peak)| (before, peak.max(self.queue)));
         self.target.note_queue(self.queue);
         if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.pause.found_ours() {
             self.target.note_floor(self.queue);
@@ -290,10 +292,7 @@ impl Model {
         if self.queue >= self.target() {
             self.ceiling.release();
         }
-        // Where jitter may pass for a queue, only sending faster shows whether there is room.
-        let settled =
-            self.queue < self.target() * 5 / 4 && !self.pause.is_testing() && !self.ceiling.is_suspicious();
-        self.probing = settled && self.rounds.is_multiple_of(PROBE.0) && self.target.is_noisy(self.capacity);
+        self.probe(rtt);
         if !self.pause.is_testing() {
             // Datagrams of unequal size swing by themselves.
             let swing = self.history.swing();
@@ -303,6 +302,28 @@ impl Model {
             self.peak -= self.peak / 16;
         }
         (self.round_start, self.round_empty) = (now, true);
+    }
+
+    /// Where jitter may pass for a queue, only sending faster shows whether there is room.
+    fn probe(&mut self, rtt: Duration) {
+        let disturbed = self.pause.is_testing() || self.ceiling.is_suspicious();
+        match self.rounds % PROBE.0 {
+            0 => {
+                let explicable = self.queue < self.target() + self.target.noise(self.capacity);
+                self.probed =
+                    (explicable && self.target.is_noisy(self.capacity)).then_some((self.queue, self.queue));
+            }
+            // A real queue would have grown by now.
+            3 => {
+                if let Some((before, peak)) = self.probed.take()
+                    && peak < before + rtt.mul_f64(PROBE.1 / 2.0)
+                {
+                    self.target.note_floor(before);
+                }
+            }
+            _ => {}
+        }
+        self.probed.take_if(|_| disturbed);
     }
 
     /// Acts on what the pauses find.
@@ -350,7 +371,11 @@ impl Model {
         let target = self.target().as_secs_f64();
         let settle = (rtt.max(MIN_SPAN).as_secs_f64() * SETTLE_ROUNDS).max(target * 4.0);
         let boost = if self.round_empty { self.boost } else { 0.0 };
-        let boost = if self.probing { boost.max(PROBE.1) } else { boost };
+        let boost = if self.probed.is_some() && self.rounds.is_multiple_of(PROBE.0) {
+            boost.max(PROBE.1)
+        } else {
+            boost
+        };
         let least = if self.pause.is_doubtful() { 1.0 } else { MIN_GAIN };
         (1.0 + boost + (target - self.queue.as_secs_f64()) / settle).max(least)
     }

@@ -31,7 +31,7 @@ pub struct Target {
     /// How far the delay goes up and down in a round.
     swing: Duration,
     rounds: u32,
-    /// The delay that stood just after a pause, before any real queue could have grown again.
+    /// A standing delay that has been shown to be no queue.
     floor: Duration,
     /// The size of the larger datagrams of late.
     datagram: f64,
