@@ -22,7 +22,7 @@ rm usr/share/doc/ctcp/LICENSE-*
 # dpkg-shlibdeps runs only in something like a source package.
 mkdir debian DEBIAN
 : >debian/control
-depends=$(dpkg-shlibdeps --ignore-missing-info -O usr/bin/*)
+depends=$(dpkg-shlibdeps --ignore-missing-info -O "$PWD"/usr/bin/*)
 rm -r debian
 
 cat >DEBIAN/control <<END
