@@ -42,7 +42,7 @@ impl Loss {
     /// The share to plan for. A path that has carried little may well be lossy.
     pub fn expected(&self) -> f64 {
         const UNKNOWN: f64 = 0.02;
-        const PROVEN: f64 = 100.0;
+        const PROVEN: f64 = 64.0;
         self.share().max(UNKNOWN * (1.0 - self.seen as f64 / PROVEN))
     }
 }

@@ -14,6 +14,9 @@ use crate::protocol::{Rate, Time};
 /// Loss must be this far above the random share, plus two standard deviations, to be suspect.
 const MARGIN: f64 = 0.008;
 
+/// From this far above it, the controller stops speeding up until a trial has been held.
+const ALARM: f64 = 0.04;
+
 /// Suspect epochs in a row that call for a trial. A fade or a burst is over sooner.
 const SUSPECTS: usize = 3;
 
@@ -84,12 +87,12 @@ impl Ceiling {
 
     /// A queue has built without loss, so delay can take over again.
     pub fn release(&mut self) {
-        if self.is_proven() && !self.suspicious && self.lift > LIFT.0 * 5.0 {
+        if self.is_proven() && self.suspects == 0 && self.lift > LIFT.0 * 5.0 {
             self.rate = None;
         }
     }
 
-    /// Whether there is loss that has not been shown to be random.
+    /// Whether there is much loss that has not been shown to be random.
     pub fn is_suspicious(&self) -> bool {
         self.suspicious
     }
@@ -130,7 +133,7 @@ impl Ceiling {
         self.leapt = epoch.tally.excess(self.lately) > LEAP.0 || epoch.tally.loss() > LEAP.1;
         self.lately.add(epoch.tally, 0.8);
         if epoch.tally.excess(self.random) > MARGIN {
-            self.suspicious = true;
+            self.suspicious = epoch.tally.excess(self.random) > ALARM;
             self.suspects = if epoch.sent > allowed * 0.25 { self.suspects + 1 } else { 0 };
             if pressing {
                 self.suspect(progress.now, epoch);

@@ -253,15 +253,19 @@ impl Model {
             let queued =
                 self.involved && self.queue > self.target.jitter + self.target.queue(self.capacity) / 2;
             self.estimate(rates, queued, (now - acked_at).div_duration_f64(span));
-            self.round_empty &=
-                !(self.involved && self.queue > self.target() * 3 / 4 || self.pause.is_testing());
+            self.round_empty &= !(self.involved
+                && self.queue > self.target() - self.target.queue(self.capacity) / 4
+                || self.pause.is_testing());
             if sample.sent_at >= self.round_start {
                 self.end_round(now, rates, delay.min_rtt());
             }
         }
         let queue = if self.involved { self.queue } else { Duration::ZERO };
         let Model { target, capacity, .. } = *self;
-        self.examine(View { now, queue, base, target, capacity, rtt: delay.rtt() }, sample);
+        self.examine(
+            View { now, queue, base, target, capacity, rtt: delay.rtt(), wary: self.contest.is_some() },
+            sample,
+        );
     }
 
     fn estimate(&mut self, rates: Rates, queued: bool, weight: f64) {
@@ -329,7 +333,7 @@ impl Model {
     /// Acts on what the pauses find.
     fn examine(&mut self, view: View, sample: &Sample) {
         let now = view.now;
-        self.contest.take_if(|contest| contest.until.is_none() && now - contest.renewed_at > CONTEST.1 * 2);
+        self.contest.take_if(|contest| contest.until.is_none() && now - contest.renewed_at > CONTEST.1 * 3);
         match self.contest.and_then(|contest| contest.until) {
             Some(until) if now < until => return,
             Some(_) if !self.pause.is_doubtful() => self.pause.doubt(),

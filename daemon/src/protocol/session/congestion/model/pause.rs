@@ -14,8 +14,9 @@ use crate::protocol::{Rate, Time};
 pub const ROUTINE: Duration = Duration::from_secs(4);
 
 /// A queue of this many times the target is tested once it has stood for a few round trips. Flows
-/// of our own kind stay below that.
+/// of our own kind stay below that. Soon after a rival, the second figure holds.
 const SUSPECT: f64 = 1.6;
+const WARY: f64 = 1.08;
 const STOOD_FOR: (u32, Duration) = (3, Duration::from_millis(60));
 
 /// A longer queue is judged by how much of the pause it loses.
@@ -44,6 +45,8 @@ pub struct View {
     pub target: Target,
     pub capacity: Rate,
     pub rtt: Duration,
+    /// Whether there has been a rival of late.
+    pub wary: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -145,6 +148,9 @@ impl Pause {
     }
 
     fn suspect(&self, view: View) -> Duration {
+        if view.wary {
+            return view.target.delay(view.capacity).mul_f64(WARY);
+        }
         view.target.delay(self.held.0).mul_f64(SUSPECT).max(view.target.wire(view.capacity) * 2)
     }
 

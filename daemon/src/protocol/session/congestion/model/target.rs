@@ -79,12 +79,12 @@ impl Target {
 
     /// Whether the delay swings so much that it may hide the difference between a queue and none.
     pub fn is_noisy(&self, capacity: Rate) -> bool {
-        self.swing > self.queue(capacity) / 2
+        self.swing > self.queue(capacity) / 3
     }
 
     /// The most standing delay that jitter alone could explain.
     pub fn noise(&self, capacity: Rate) -> Duration {
-        if self.is_noisy(capacity) { self.swing * 3 } else { Duration::ZERO }
+        if self.is_noisy(capacity) { self.swing * 4 } else { Duration::ZERO }
     }
 
     pub fn note_sizes(&mut self, progress: &Progress) {
@@ -99,7 +99,7 @@ impl Target {
         self.swing = (self.swing * (self.rounds - 1) + swing) / self.rounds;
         // A link that keeps order holds each datagram until the latest before it is through, so under
         // load even the least delay is well above the base. Without a swing, that is somebody's queue.
-        self.jitter = self.floor.clamp(self.swing, self.swing * 4).min(JITTER.0.max(rtt / 2));
+        self.jitter = self.floor.clamp(self.swing, self.swing * 6).min(JITTER.0.max(rtt / 2));
     }
 
     pub fn note_floor(&mut self, floor: Duration) {
