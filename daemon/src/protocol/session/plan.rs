@@ -32,7 +32,7 @@ const DEADLINE: (u32, Duration) = (10, Duration::from_secs(2));
 
 /// The entrance tolerates this much standing delay at least, and drops after this much at least.
 const MIN_TARGET: Duration = Duration::from_millis(10);
-const MIN_PATIENCE: Duration = Duration::from_secs(1);
+const MIN_PATIENCE: Duration = Duration::from_millis(1500);
 
 /// How long bulk segments have lately taken from the entrance to being confirmed, at worst. That
 /// is the round trip that an inner flow sees, with the waits for slow paths and for repairs.
@@ -125,11 +125,11 @@ fn conditions(capacity: Rate, rtt: Duration, skew: Duration, budget: Budget) -> 
     // link busy. And the queue must be able to grow to where the slowest path comes into play.
     let target = (rtt / 2).max(skew + skew / 4 + MIN_TARGET);
     let first_flight =
-        if capacity > Rate::ZERO { capacity.time_for(20.0 * DATAGRAM as f64) } else { Duration::ZERO };
+        if capacity > Rate::ZERO { capacity.time_for(32.0 * DATAGRAM as f64) } else { Duration::ZERO };
     Conditions {
         capacity,
         aim: Aim { target, rtt },
-        patience: ((rtt + target) * 5 / 2).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
+        patience: ((rtt + target) * 4).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
         memory: budget.entrance(),
     }
 }

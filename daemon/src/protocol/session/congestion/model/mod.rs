@@ -103,7 +103,9 @@ pub struct Model {
     round_start: Time,
     /// Whether the queue has been empty all through the round.
     round_empty: bool,
+    /// The standing queue, and the delay of the newest datagram.
     queue: Duration,
+    waited: Duration,
     target: Target,
     /// The longest queue of late.
     peak: Duration,
@@ -137,6 +139,7 @@ impl Model {
             round_start: now,
             round_empty: true,
             queue: Duration::ZERO,
+            waited: Duration::ZERO,
             target: Target::default(),
             peak: Duration::ZERO,
             involved: false,
@@ -188,7 +191,9 @@ impl Model {
 
     /// Whether the queue is so long that it may be overflowing.
     pub fn is_overloaded(&self) -> bool {
-        self.queue > self.target() * 2
+        self.waited
+            > self.target.queue(self.capacity) * 2
+                + if self.starting { Duration::ZERO } else { self.target.jitter * 2 }
     }
 
     pub fn random_loss(&self) -> f64 {
@@ -244,8 +249,8 @@ impl Model {
         if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.pause.found_ours() {
             self.target.note_floor(self.queue);
         }
-        let waited = sample.transit.saturating_sub(base);
-        Smoothed::update(&mut self.unqueued, sample.answer.saturating_sub(waited), 1.0 / 16.0);
+        self.waited = sample.transit.saturating_sub(base);
+        Smoothed::update(&mut self.unqueued, sample.answer.saturating_sub(self.waited), 1.0 / 16.0);
         if let Some(rates) = self.history.rates(span) {
             // A queue that holds next to nothing of ours is jitter, or no concern of a flow this light.
             self.involved = rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0

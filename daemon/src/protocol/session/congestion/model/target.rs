@@ -11,8 +11,8 @@ use crate::protocol::session::congestion::{DATAGRAM, Progress};
 const SECONDS: (f64, f64) = (0.002, 0.006);
 const DATAGRAMS: f64 = 1.5;
 
-/// In a buffer known to be shallow, the target is this share of it.
-const BUFFER_SHARE: f64 = 0.4;
+/// In a buffer known to be shallow, the target stays under this share of it.
+const BUFFER_SHARE: f64 = 0.7;
 
 /// A buffer shorter than this is lost in the noise, or is a policer.
 const LEAST_BUFFER: Duration = Duration::from_micros(2500);
@@ -58,9 +58,10 @@ impl Target {
         let scaled = SECONDS.1 * (25.0 / capacity.mbit().max(3.0)).sqrt();
         let wanted =
             Duration::from_secs_f64(SECONDS.0 + scaled) + capacity.time_for(DATAGRAMS * self.datagram);
-        self.buffer.map_or(wanted, |buffer| {
-            wanted.min(buffer.mul_f64(BUFFER_SHARE).max(self.wire(capacity) * 5 / 4))
-        })
+        let Some(buffer) = self.buffer else { return wanted };
+        // Not a flat limit, under which flows would no longer move towards even shares.
+        let limit = buffer.mul_f64(BUFFER_SHARE);
+        wanted.mul_f64(limit.div_duration_f64(limit + wanted)).max(self.wire(capacity) * 5 / 4)
     }
 
     /// The delay above the base to hold at `capacity`.
@@ -74,7 +75,7 @@ impl Target {
     }
 
     pub fn is_shallow(&self) -> bool {
-        self.buffer.is_some()
+        self.buffer.is_some_and(|buffer| buffer < LEAST_BUFFER * 4)
     }
 
     /// Whether the delay swings so much that it may hide the difference between a queue and none.
