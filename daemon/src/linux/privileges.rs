@@ -11,6 +11,10 @@ use crate::config::Interface;
 
 const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
 
+const READ: u32 = 0o4;
+const WRITE: u32 = 0o2;
+const SEARCH: u32 = 0o1;
+
 /// Capabilities belong to a thread, so this must come before the first is spawned.
 pub fn shed(config_file: &Path, interface: &Interface) -> Result<(), Error> {
     let failed =
@@ -26,19 +30,25 @@ fn needed(config_file: &Path, interface: &Interface) -> CapsHashSet {
         needed.insert(Capability::CAP_NET_BIND_SERVICE);
     }
     // After `sudo ctcpd --config ~/laptop.toml`, a reload must still get into that home directory.
-    if is_foreign(config_file) {
+    if !is_open_to_us(config_file, READ) {
         needed.insert(Capability::CAP_DAC_READ_SEARCH);
     }
-    if is_foreign(&interface.control_socket) || is_foreign(&interface.state_file) {
+    let mut folders =
+        [&interface.control_socket, &interface.state_file].into_iter().filter_map(|path| path.parent());
+    if !folders.all(|folder| is_open_to_us(folder, WRITE)) {
         needed.insert(Capability::CAP_DAC_OVERRIDE);
     }
     needed
 }
 
-/// Whether the file, or a directory above it, belongs to another user.
-fn is_foreign(path: &Path) -> bool {
+/// Whether, with no capability, we have `access` to as much of `path` as exists, and can get there.
+fn is_open_to_us(path: &Path, access: u32) -> bool {
     let us = nix::unistd::geteuid().as_raw();
-    path.ancestors().filter_map(|path| path.metadata().ok()).any(|found| found.uid() != us)
+    let wanted = std::iter::once(access).chain(std::iter::repeat(SEARCH));
+    path.ancestors().filter_map(|path| path.metadata().ok()).zip(wanted).all(|(found, wanted)| {
+        let granted = if found.uid() == us { found.mode() >> 6 } else { found.mode() };
+        granted & wanted != 0
+    })
 }
 
 fn keep_only(needed: &CapsHashSet) -> Result<(), CapsError> {
@@ -53,4 +63,24 @@ fn keep_only(needed: &CapsHashSet) -> Result<(), CapsError> {
     caps::set(None, CapSet::Inheritable, &inheritable)?;
     caps::set(None, CapSet::Effective, &kept)?;
     caps::set(None, CapSet::Permitted, &kept)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    #[test]
+    fn a_folder_yet_to_be_made_is_judged_by_the_nearest_that_exists() {
+        let folder = std::env::temp_dir().join(format!("ctcp-privileges-{}", std::process::id()));
+        fs::create_dir(&folder).unwrap();
+        let open = [0o700, 0o500].map(|mode| {
+            fs::set_permissions(&folder, fs::Permissions::from_mode(mode)).unwrap();
+            is_open_to_us(&folder.join("not/yet"), WRITE)
+        });
+        fs::remove_dir(&folder).unwrap();
+        assert_eq!(open, [true, false]);
+    }
 }

@@ -90,3 +90,19 @@ fn tcp_with_a_tiny_segment_size_and_ecn_crosses_to_an_end_without_offloads() {
     tunnel.route().download(200_000);
     assert_no_checksum_errors(&net.client);
 }
+
+#[test]
+fn coded_packets_of_low_priority_leave_as_cs1() {
+    let net = Network::emulated(&[narrow().loss(0.05)]);
+    net.router.nft(
+        "table inet watch { chain pass { type filter hook forward priority 0
+                        ip saddr 10.1.0.2 ip dscp cs1 counter; ip saddr 10.200.0.2 ip dscp cs1 counter; }; }",
+    );
+    let tunnel = Tunnel::up(&net);
+    let counters = || net.router.sh("nft list table inet watch");
+    tunnel.route().exchange(100_000);
+    assert_eq!(counters().matches("packets 0 ").count(), 2);
+    tunnel.client.ctl("set profile tcp-rlc");
+    tunnel.route().exchange(300_000);
+    assert_eq!(counters().matches("packets 0 ").count(), 0);
+}
