@@ -67,6 +67,24 @@ pub const CASES: &[Case] = &[
     }),
     ("two-tunnels", |_| two_tunnels(modest())),
     ("two-tunnels-deep", |_| two_tunnels(modest().loss(0.01).queue_ms(500.0))),
+    ("two-tunnels-lossy", |_| two_tunnels(Duplex::new(25.0, 25.0).early_loss(0.05))),
+    ("two-tunnels-shallow", |_| two_tunnels(modest().queue_packets(8))),
+    ("eight-tunnels", |seed| {
+        let link = Duplex::new(6.0, 150.0).loss(Curve::two_state(0.0, 0.5, 0.25, 100.0..200.0, seed));
+        let eight = Scenario::new([link]).tunnels((0..8).map(|_| Tunnel::over([0])));
+        (0..8)
+            .fold(eight, |all, tunnel| all.flow(Flow::bulk().through(tunnel)))
+            .measure(15.0, 40.0)
+            .least(OfLimit, 0.7)
+    }),
+    ("reno-rival", |_| {
+        let reno = Flow::bulk().with(Transport::Reno).rival_on(0);
+        Scenario::bulk([Duplex::new(10.0, 25.0)])
+            .flow(reno)
+            .measure(10.0, 40.0)
+            .least(OfLimit, 0.25)
+            .least(RivalShare, 0.25)
+    }),
     ("shared-bottleneck", |_| {
         against_cubic(modest()).tunnels([Tunnel::over([0, 0])]).least(RivalShare, 0.25).least(OfLimit, 0.25)
     }),

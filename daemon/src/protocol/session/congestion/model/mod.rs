@@ -222,7 +222,7 @@ impl Model {
         if let Some(ceiling) = self.ceiling.rate().filter(|_| self.ceiling.is_proven()) {
             (self.starting, self.capacity) = (false, self.capacity.min(ceiling * 1.1));
             if !proven {
-                self.target.note_overflow(self.peak);
+                self.target.note_overflow(self.peak, self.capacity);
             }
         }
         if let Some(sample) = progress.sample.as_ref().filter(|sample| self.history.follows(sample)) {

@@ -75,7 +75,7 @@ impl Target {
     }
 
     pub fn is_shallow(&self) -> bool {
-        self.buffer.is_some_and(|buffer| buffer < LEAST_BUFFER * 4)
+        self.buffer.is_some()
     }
 
     /// Whether the delay swings so much that it may hide the difference between a queue and none.
@@ -112,7 +112,9 @@ impl Target {
     }
 
     /// Congestion has been shown, and the queue was never longer than `peak` with it.
-    pub fn note_overflow(&mut self, peak: Duration) {
-        self.buffer = Some(peak).filter(|peak| *peak >= LEAST_BUFFER + self.jitter);
+    pub fn note_overflow(&mut self, peak: Duration, capacity: Rate) {
+        self.buffer = None;
+        let too_shallow = LEAST_BUFFER + self.jitter..self.queue(capacity) * 5 / 4;
+        self.buffer = Some(peak).filter(|peak| too_shallow.contains(peak));
     }
 }
