@@ -32,6 +32,9 @@ const TRIAL_RATE: f64 = 0.87;
 /// A trial waits for this many epochs at most to be sure that a loss in bursts has gone.
 const LONGEST_TRIAL: usize = 6;
 
+/// While a queue stands, loss that stays is tried this many times more before it counts as random.
+const CROWDED_TRIALS: usize = 3;
+
 /// Random loss above this is put on trial again this often, in case a verdict was wrong.
 const RETRIAL: (f64, Duration) = (0.03, Duration::from_secs(15));
 
@@ -50,6 +53,8 @@ struct Trial {
     /// The loss since slowing down.
     after: Tally,
     epochs: usize,
+    /// Trials in a row before this one.
+    earlier: usize,
 }
 
 pub struct Ceiling {
@@ -114,8 +119,8 @@ impl Ceiling {
         self.random.loss()
     }
 
-    /// `allowed` is the rate that the controller permits.
-    pub fn handle_progress(&mut self, progress: &Progress, rtt: Duration, allowed: Rate) {
+    /// `allowed` is the rate that the controller permits, and `queued` whether a queue stands.
+    pub fn handle_progress(&mut self, progress: &Progress, rtt: Duration, allowed: Rate, queued: bool) {
         let Some(epoch) = self.epochs.gather(progress, rtt, self.is_proven() && self.lift >= LIFT.2) else {
             return;
         };
@@ -125,7 +130,7 @@ impl Ceiling {
         if let Some(mut trial) = self.trial.take() {
             trial.after.add(epoch.tally, 1.0);
             trial.epochs += 1;
-            return self.judge(progress.now, trial);
+            return self.judge(progress.now, trial, queued);
         }
         // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
         let pressing = epoch.sent > allowed * if epoch.tally.loss() > LEAP.1 { 0.25 } else { 0.7 }
@@ -177,11 +182,11 @@ impl Ceiling {
         self.recent[..epochs].iter().for_each(|epoch| before.add(epoch.tally, 1.0));
         // The oldest suspect may be from before the trouble in part.
         let delivered = self.recent[0].delivered.max(self.recent[epochs / 2].delivered);
-        self.trial = Some(Trial { before, random, after: Tally::default(), epochs: 0 });
+        self.trial = Some(Trial { before, random, after: Tally::default(), epochs: 0, earlier: 0 });
         self.cap(now, (delivered * (0.95 / (1.0 - random))).min(self.recent[0].sent * TRIAL_RATE));
     }
 
-    fn judge(&mut self, now: Time, trial: Trial) {
+    fn judge(&mut self, now: Time, trial: Trial, queued: bool) {
         let Trial { before, after, random, .. } = trial;
         let gone = after.loss() < before.loss().midpoint(random);
         if gone && !after.would_show(before) && trial.epochs < LONGEST_TRIAL {
@@ -196,9 +201,14 @@ impl Ceiling {
             self.cap(now, self.best() * (HEADROOM / (1.0 - self.random.loss())));
             // The loss may just have ended by itself, so the ceiling must prove itself at once.
             self.lift = LIFT.2;
-        } else if before.excess(after) > 0.0 {
-            // Some of it went, and the rest may go too.
+        } else if before.excess(after) > 0.0 || queued && trial.earlier < CROWDED_TRIALS {
+            // Some of it went and the rest may go too, or somebody else keeps the buffer full.
             self.try_slower(now, 1, random);
+            self.trial = self.trial.map(|next| Trial {
+                before: if queued { before } else { next.before },
+                earlier: trial.earlier + 1,
+                ..next
+            });
         } else {
             self.random = before;
             self.random.add(after, 1.0);

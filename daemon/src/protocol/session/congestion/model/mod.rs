@@ -216,7 +216,10 @@ impl Model {
         let proven = self.ceiling.is_proven();
         match self.contest.as_mut().filter(|contest| contest.until.is_some()) {
             Some(contest) => contest.cubic.handle_progress(progress, delay.rtt(), self.ceiling.random_loss()),
-            None => self.ceiling.handle_progress(progress, delay.rtt(), self.allowed),
+            None => {
+                let queued = self.target.is_queue(self.queue, self.capacity);
+                self.ceiling.handle_progress(progress, delay.rtt(), self.allowed, queued)
+            }
         }
         self.starting &= !self.ceiling.loss_has_leapt();
         if let Some(ceiling) = self.ceiling.rate().filter(|_| self.ceiling.is_proven()) {
@@ -241,11 +244,13 @@ impl Model {
         self.history.record(sample, span);
         // A rival hides the base delay for as long as it stays.
         let remembered = pause::ROUTINE.max(delay.rtt() * 16) * if self.contest.is_some() { 15 } else { 2 };
+        let before = self.base.minima.into_iter().flatten().min();
         let base = self.base.record(now, sample.transit, remembered);
+        self.target.note_base_fell(before.unwrap_or(base).saturating_sub(base));
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
         self.peak = self.peak.max(self.queue);
         self.probed = self.probed.map(|(before, peak)| (before, peak.max(self.queue)));
-        self.target.note_queue(self.queue);
+        self.target.note_queue(self.queue, self.capacity);
         if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.pause.found_ours() {
             self.target.note_floor(self.queue);
         }
@@ -305,7 +310,11 @@ impl Model {
         if !self.pause.is_testing() {
             // Datagrams of unequal size swing by themselves.
             let swing = self.history.swing();
-            self.target.note_swing(swing - self.target.wire(self.capacity).min(swing / 2), rtt);
+            self.target.note_swing(
+                swing - self.target.wire(self.capacity).min(swing / 2),
+                rtt,
+                self.capacity,
+            );
         }
         if self.ceiling.rate().is_none() {
             self.peak -= self.peak / 16;

@@ -53,11 +53,14 @@ impl Default for Target {
 }
 
 impl Target {
+    fn wanted(&self, capacity: Rate) -> Duration {
+        let scaled = SECONDS.1 * (25.0 / capacity.mbit().max(3.0)).sqrt();
+        Duration::from_secs_f64(SECONDS.0 + scaled) + capacity.time_for(DATAGRAMS * self.datagram)
+    }
+
     /// The queue to hold at `capacity`, besides the jitter.
     pub fn queue(&self, capacity: Rate) -> Duration {
-        let scaled = SECONDS.1 * (25.0 / capacity.mbit().max(3.0)).sqrt();
-        let wanted =
-            Duration::from_secs_f64(SECONDS.0 + scaled) + capacity.time_for(DATAGRAMS * self.datagram);
+        let wanted = self.wanted(capacity);
         let Some(buffer) = self.buffer else { return wanted };
         // Not a flat limit, under which flows would no longer move towards even shares.
         let limit = buffer.mul_f64(BUFFER_SHARE);
@@ -74,13 +77,18 @@ impl Target {
         capacity.time_for(self.datagram)
     }
 
+    /// Whether a standing delay of `queue` is a real one.
+    pub fn is_queue(&self, queue: Duration, capacity: Rate) -> bool {
+        queue > LEAST_BUFFER + self.jitter + self.wire(capacity)
+    }
+
     pub fn is_shallow(&self) -> bool {
         self.buffer.is_some()
     }
 
     /// Whether the delay swings so much that it may hide the difference between a queue and none.
     pub fn is_noisy(&self, capacity: Rate) -> bool {
-        self.swing > self.queue(capacity) / 3
+        self.swing > self.wanted(capacity) / 3
     }
 
     /// The most standing delay that jitter alone could explain.
@@ -94,27 +102,37 @@ impl Target {
     }
 
     /// `swing` is how far the delay went up and down in the last round.
-    pub fn note_swing(&mut self, swing: Duration, rtt: Duration) {
+    pub fn note_swing(&mut self, swing: Duration, rtt: Duration, capacity: Rate) {
         self.rounds = (self.rounds + 1).min(SWING_ROUNDS);
         let swing = if self.rounds < SWING_ROUNDS { swing } else { swing.min(self.swing * 2 + JITTER.1) };
         self.swing = (self.swing * (self.rounds - 1) + swing) / self.rounds;
         // A link that keeps order holds each datagram until the latest before it is through, so under
         // load even the least delay is well above the base. Without a swing, that is somebody's queue.
-        self.jitter = self.floor.clamp(self.swing, self.swing * 6).min(JITTER.0.max(rtt / 2));
+        let jitter = self.floor.clamp(self.swing, self.swing * 6).min(JITTER.0.max(rtt / 2));
+        // A small swing is what any busy queue has, and the target covers it.
+        let counts = (self.swing.div_duration_f64(self.wanted(capacity)) * 6.0 - 1.5).clamp(0.0, 1.0);
+        self.jitter = jitter.mul_f64(counts);
     }
 
     pub fn note_floor(&mut self, floor: Duration) {
         self.floor = floor;
     }
 
-    pub fn note_queue(&mut self, queue: Duration) {
-        self.buffer.take_if(|buffer| queue > *buffer * 2);
+    /// The base delay has fallen, so the buffer is that much deeper than it seemed.
+    pub fn note_base_fell(&mut self, by: Duration) {
+        self.buffer = self.buffer.map(|buffer| buffer + by);
+    }
+
+    pub fn note_queue(&mut self, queue: Duration, capacity: Rate) {
+        self.buffer = self
+            .buffer
+            .map(|buffer| buffer.max(queue))
+            .filter(|buffer| *buffer < self.wanted(capacity) * 5 / 4);
     }
 
     /// Congestion has been shown, and the queue was never longer than `peak` with it.
     pub fn note_overflow(&mut self, peak: Duration, capacity: Rate) {
-        self.buffer = None;
-        let too_shallow = LEAST_BUFFER + self.jitter..self.queue(capacity) * 5 / 4;
+        let too_shallow = LEAST_BUFFER + self.jitter..self.wanted(capacity) * 5 / 4;
         self.buffer = Some(peak).filter(|peak| too_shallow.contains(peak));
     }
 }
