@@ -71,6 +71,7 @@ pub struct Ceiling {
     trial: Option<Trial>,
     tried_at: Time,
     leapt: bool,
+    certain: bool,
 }
 
 impl Ceiling {
@@ -87,7 +88,22 @@ impl Ceiling {
             trial: None,
             tried_at: now,
             leapt: false,
+            certain: false,
         }
+    }
+
+    /// Whether the last trial left no doubt.
+    pub fn is_certain(&self) -> bool {
+        self.certain
+    }
+
+    /// The loss that is no reason to back off in a contest: light loss may well be the rival's doing.
+    pub fn usual_loss(&self) -> f64 {
+        self.random.loss().max(if self.lately.loss() > RETRIAL.0 && self.rate.is_none() {
+            self.lately.loss().min(LEAP.0)
+        } else {
+            0.0
+        })
     }
 
     /// A queue has built without loss, so delay can take over again.
@@ -188,13 +204,16 @@ impl Ceiling {
 
     fn judge(&mut self, now: Time, trial: Trial, queued: bool) {
         let Trial { before, after, random, .. } = trial;
-        let gone = after.loss() < before.loss().midpoint(random);
+        // Each further trial is another chance of a fluke, so it must show more.
+        let gone = after.loss() < before.loss().midpoint(random)
+            && (trial.earlier == 0 || before.excess(after) > 0.0);
         if gone && !after.would_show(before) && trial.epochs < LONGEST_TRIAL {
             self.trial = Some(trial);
             return;
         }
         (self.tried_at, self.suspicious, self.suspects) = (now, false, 0);
         if gone {
+            self.certain = before.excess(after) > MARGIN;
             if after.loss() < self.random.loss() || after.excess(self.random) > 0.0 {
                 self.random = after;
             }

@@ -215,7 +215,7 @@ impl Model {
         self.target.note_sizes(progress);
         let proven = self.ceiling.is_proven();
         match self.contest.as_mut().filter(|contest| contest.until.is_some()) {
-            Some(contest) => contest.cubic.handle_progress(progress, delay.rtt(), self.ceiling.random_loss()),
+            Some(contest) => contest.cubic.handle_progress(progress, delay.rtt(), self.ceiling.usual_loss()),
             None => {
                 let queued = self.target.is_queue(self.queue, self.capacity);
                 self.ceiling.handle_progress(progress, delay.rtt(), self.allowed, queued)
@@ -224,8 +224,8 @@ impl Model {
         self.starting &= !self.ceiling.loss_has_leapt();
         if let Some(ceiling) = self.ceiling.rate().filter(|_| self.ceiling.is_proven()) {
             (self.starting, self.capacity) = (false, self.capacity.min(ceiling * 1.1));
-            if !proven {
-                self.target.note_overflow(self.peak, self.capacity);
+            if !proven && self.ceiling.is_certain() {
+                self.target.note_overflow(progress.now, self.peak, self.capacity);
             }
         }
         if let Some(sample) = progress.sample.as_ref().filter(|sample| self.history.follows(sample)) {
@@ -250,7 +250,7 @@ impl Model {
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
         self.peak = self.peak.max(self.queue);
         self.probed = self.probed.map(|(before, peak)| (before, peak.max(self.queue)));
-        self.target.note_queue(self.queue, self.capacity);
+        self.target.note_queue(now, self.queue, self.capacity);
         if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.pause.found_ours() {
             self.target.note_floor(self.queue);
         }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::protocol::Rate;
 use crate::protocol::session::congestion::{DATAGRAM, Progress};
+use crate::protocol::{Rate, Time};
 
 /// The target is the first figure, plus the second at 25 Mbit/s, scaled by the root of the rate, plus
 /// the time of this many datagrams. It is larger for a slower flow, so that flows which share a
@@ -13,6 +13,9 @@ const DATAGRAMS: f64 = 1.5;
 
 /// In a buffer known to be shallow, the target stays under this share of it.
 const BUFFER_SHARE: f64 = 0.7;
+
+/// That is known for this long, and must then be shown again.
+const BUFFER_KEPT: Duration = Duration::from_secs(10);
 
 /// A buffer shorter than this is lost in the noise, or is a policer.
 const LEAST_BUFFER: Duration = Duration::from_micros(2500);
@@ -37,6 +40,7 @@ pub struct Target {
     datagram: f64,
     /// The queue at which the bottleneck has been shown to drop.
     buffer: Option<Duration>,
+    buffer_until: Time,
 }
 
 impl Default for Target {
@@ -48,6 +52,7 @@ impl Default for Target {
             floor: Duration::ZERO,
             datagram: DATAGRAM as f64,
             buffer: None,
+            buffer_until: Time::ZERO,
         }
     }
 }
@@ -123,15 +128,16 @@ impl Target {
         self.buffer = self.buffer.map(|buffer| buffer + by);
     }
 
-    pub fn note_queue(&mut self, queue: Duration, capacity: Rate) {
+    pub fn note_queue(&mut self, now: Time, queue: Duration, capacity: Rate) {
         self.buffer = self
             .buffer
             .map(|buffer| buffer.max(queue))
-            .filter(|buffer| *buffer < self.wanted(capacity) * 5 / 4);
+            .filter(|buffer| *buffer < self.wanted(capacity) * 5 / 4 && now < self.buffer_until);
     }
 
     /// Congestion has been shown, and the queue was never longer than `peak` with it.
-    pub fn note_overflow(&mut self, peak: Duration, capacity: Rate) {
+    pub fn note_overflow(&mut self, now: Time, peak: Duration, capacity: Rate) {
+        self.buffer_until = now + BUFFER_KEPT;
         let too_shallow = LEAST_BUFFER + self.jitter..self.wanted(capacity) * 5 / 4;
         self.buffer = Some(peak).filter(|peak| too_shallow.contains(peak));
     }
