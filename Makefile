@@ -6,6 +6,7 @@
 # make bench-unshaped  measure top speed, added delay, wake-ups and memory    ARGS="goodput"
 # make soak            20 minutes of random faults and restarts               ARGS="--minutes 5"
 # make fuzz            fuzz the parsers and the session                       ARGS="60"
+# make papers          repeat the papers' experiments, for docs/profiles.md    ARGS="tcpnc"
 
 CARGO ?= cargo
 # The namespace tests mostly wait, so more of them run at once than there are processors.
@@ -14,7 +15,7 @@ TEST_THREADS ?= 6
 NEED := sh netns-tests/need.sh
 LAB := $(CARGO) run --release --locked --quiet --bin lab --
 
-.PHONY: all demo test lint bench bench-unshaped soak fuzz lab lab-tools help
+.PHONY: all demo test lint bench bench-unshaped soak fuzz papers lab lab-tools help
 
 all:
 	@$(NEED) $(CARGO) cc
@@ -45,6 +46,11 @@ soak: lab
 
 fuzz:
 	sh daemon/fuzz/run $(ARGS)
+
+# A run of some experiments leaves the page alone.
+papers:
+	@$(NEED) $(CARGO) cc
+	@$(CARGO) run --release --locked --quiet --bin ctcp-sim -- papers $(or $(ARGS),--update docs/profiles.md)
 
 lab: lab-tools
 	$(CARGO) build --release --locked --workspace --bin ctcpd --bin ctcpctl --bin lab

@@ -15,6 +15,7 @@
 
 pub mod catalogue;
 pub mod link;
+pub mod papers;
 pub mod report;
 mod rng;
 mod scenario;

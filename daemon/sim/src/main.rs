@@ -1,5 +1,7 @@
 //! `ctcp-sim`: runs named scenarios and sweeps over random links.
 
+mod reproduce;
+
 use std::error::Error;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -19,6 +21,7 @@ Examples:
   ctcp-sim run far --set profile=ctcp --trace 200
   ctcp-sim sweep --cases 200
   ctcp-sim run 137 --trace 100        case 137 of the sweep
+  ctcp-sim papers tcpnc
 
 The exit status is 1 if a bar was missed.";
 
@@ -39,6 +42,8 @@ enum Command {
     Run(Run),
     /// Run random links, and list the cases that did worst
     Sweep(Sweep),
+    /// Repeat the experiments of the papers behind the profiles, and print Markdown tables
+    Papers(reproduce::Papers),
 }
 
 #[derive(Args)]
@@ -114,6 +119,7 @@ fn main() -> ExitCode {
         Command::List => list(out),
         Command::Run(run) => run.all(out),
         Command::Sweep(sweep) => sweep.all(out),
+        Command::Papers(papers) => papers.all(out),
     };
     match outcome {
         Ok(misses) => ExitCode::from(u8::from(misses > 0)),

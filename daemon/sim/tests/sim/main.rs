@@ -1,6 +1,7 @@
 //! The protocol's promises, checked in virtual time. `ctcp-sim run NAME --trace 100` shows why a case fails.
 
 mod catalogue;
+mod profiles;
 mod properties;
 mod session;
 mod traffic;
