@@ -3,7 +3,7 @@
 use ctcpd::protocol::tuning::Profile;
 
 use super::{SEED, Table, mbit, percent, run, transfer};
-use crate::{Duplex, Flow, Scenario, Transport};
+use crate::{Duplex, Flow, Report, Scenario, Side, Transport};
 
 const MBIT: f64 = 1.0;
 
@@ -24,44 +24,45 @@ pub fn reno(rtt_ms: f64, loss: f64, burst: f64) -> Scenario {
     line(rtt_ms, loss, burst, Flow::bulk()).bare(Transport::Reno)
 }
 
-/// The goodput of `fectcp`, `auto` and Reno, in kbit/s.
-fn cells(rtt_ms: f64, loss: f64, burst: f64) -> [String; 3] {
-    let tunnel = |profile| run(coded(rtt_ms, loss, burst), profile);
-    [tunnel(Profile::FecTcp), tunnel(Profile::Auto), reno(rtt_ms, loss, burst).run(SEED)]
-        .map(|report| format!("{:.0}", mbit(&report) * 1e3))
+fn goodput(links: impl IntoIterator<Item = (f64, f64, f64)>) -> Table {
+    let mut table = Table::new(&[
+        "RTT, loss",
+        "`fectcp`",
+        "Dropped by the queue",
+        "Given up",
+        "`auto`",
+        "`fectcp`, Cubic inside",
+        "`auto`, Cubic inside",
+        "Reno",
+    ]);
+    let kbit = |report: &Report| format!("{:.0}", mbit(report) * 1e3);
+    for (rtt_ms, loss, burst) in links {
+        let own = run(coded(rtt_ms, loss, burst), Profile::FecTcp);
+        let traffic = &own.status(Side::Client).traffic;
+        let given_up = traffic.rx_abandoned as f64 / (traffic.rx_abandoned + traffic.rx_segments) as f64;
+        let cubic = |profile| run(line(rtt_ms, loss, burst, Flow::bulk()), profile);
+        let others = [
+            run(coded(rtt_ms, loss, burst), Profile::Auto),
+            cubic(Profile::FecTcp),
+            cubic(Profile::Auto),
+            reno(rtt_ms, loss, burst).run(SEED),
+        ];
+        let cells = [kbit(&own), percent(own.measured().overflow()), percent(given_up)];
+        let label = format!("{rtt_ms} ms, {}{}", percent(loss), if burst > 1.0 { " in bursts" } else { "" });
+        table.row(label, cells.into_iter().chain(others.iter().map(kbit)));
+    }
+    table
 }
 
 pub fn by_rtt() -> Table {
-    let mut table = Table::new(&[
-        "RTT",
-        "`fectcp`, 0.5%",
-        "`auto`, 0.5%",
-        "Reno, 0.5%",
-        "`fectcp`, 5%",
-        "`auto`, 5%",
-        "Reno, 5%",
-    ]);
-    for rtt_ms in [10.0, 20.0, 50.0, 100.0, 200.0] {
-        table.row(
-            format!("{rtt_ms} ms"),
-            [0.005, 0.05].into_iter().flat_map(|loss| cells(rtt_ms, loss, BURST)),
-        );
-    }
-    table
+    goodput(
+        [0.005, 0.05]
+            .into_iter()
+            .flat_map(|loss| [10.0, 50.0, 100.0, 200.0].map(|rtt_ms| (rtt_ms, loss, BURST))),
+    )
 }
 
 pub fn by_loss() -> Table {
-    let mut table = Table::new(&[
-        "Loss",
-        "`fectcp`",
-        "`auto`",
-        "Reno",
-        "`fectcp`, bursts",
-        "`auto`, bursts",
-        "Reno, bursts",
-    ]);
-    for loss in [0.001, 0.01, 0.02, 0.05, 0.1, 0.25] {
-        table.row(percent(loss), [1.0, BURST].into_iter().flat_map(|burst| cells(50.0, loss, burst)));
-    }
-    table
+    let bursty = [0.001, 0.01, 0.02, 0.1, 0.25].map(|loss| (50.0, loss, BURST));
+    goodput(bursty.into_iter().chain([0.05, 0.25].map(|loss| (50.0, loss, 1.0))))
 }

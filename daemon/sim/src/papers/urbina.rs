@@ -22,8 +22,15 @@ pub fn over(interfaces: usize, loss: f64) -> Scenario {
 }
 
 pub fn interfaces() -> Table {
-    let mut table =
-        Table::new(&["Loss", "Thesis", "`sparse`", "`auto`", "`sparse`, one link", "Cubic, one link"]);
+    let mut table = Table::new(&[
+        "Loss",
+        "Thesis",
+        "`sparse`",
+        "`auto`",
+        "`sparse`, one link",
+        "Cubic, one link",
+        "`sparse`, dropped by the queues",
+    ]);
     for (loss, thesis) in [(0.0, 29.8), (0.05, 18.3), (0.1, 26.9), (0.15, 20.1)] {
         let reports = [
             run(over(2, loss), Profile::Sparse),
@@ -32,7 +39,10 @@ pub fn interfaces() -> Table {
             Scenario::bulk([wifi(loss)]).measure(0.5, 5.0).bare(Transport::Cubic).run(SEED),
         ];
         let rates = [thesis].into_iter().chain(reports.iter().map(mbit));
-        table.row(percent(loss), rates.map(|rate| format!("{rate:.1}")));
+        table.row(
+            percent(loss),
+            rates.map(|rate| format!("{rate:.1}")).chain([percent(reports[0].measured().overflow())]),
+        );
     }
     table
 }

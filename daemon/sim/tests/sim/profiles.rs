@@ -101,8 +101,8 @@ fn tcpnc_needs_its_redundancy_to_hide_loss_from_reno() {
 
 #[test]
 fn fectcp_beats_reno_on_a_long_lossy_path() {
-    let coded = mbit(&run(botos::coded(200.0, 0.05, 1.0), Profile::FecTcp));
-    let plain = mbit(&botos::reno(200.0, 0.05, 1.0).run(SEED));
+    let coded = mbit(&run(botos::coded(200.0, 0.05, 2.0), Profile::FecTcp));
+    let plain = mbit(&botos::reno(200.0, 0.05, 2.0).run(SEED));
     assert!(coded > 1.5 * plain, "{coded} against {plain}");
 }
 

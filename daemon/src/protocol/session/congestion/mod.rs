@@ -141,7 +141,7 @@ impl Controller {
     pub fn window(&self) -> usize {
         match self {
             Controller::Model(model) => model.window(),
-            Controller::Published(published) => published.window().bytes(),
+            Controller::Published(published) => published.window(),
         }
     }
 

@@ -13,9 +13,13 @@ use crate::protocol::session::path::{Delay, MAX_ACK_DELAY};
 use crate::protocol::tuning::Congestion;
 use crate::protocol::{Rate, Time};
 
-/// The papers clock each packet out by an ack. One ack here frees many, so they are paced, by enough
-/// more than a window each round trip that the window stays the limit: in slow start, and after it.
-const PACE_GAIN: (f64, f64) = (2.0, 1.05);
+/// The papers clock each packet out by its own ack, and so send a window in each round trip. One ack
+/// here frees many, so that rate is kept by pacing. In slow start the window doubles meanwhile.
+const SLOW_START_GAIN: f64 = 2.0;
+
+/// What has arrived and waits for a sparse ack would have left the papers' windows already. The limit
+/// on bytes under way is stretched to allow for it, by this much at most.
+const MAX_STRETCH: f64 = 1.5;
 
 /// The timeout in round trips. This is Ryu's figure; Kim (γ) and Urbina give none.
 const RTO_ROUNDS: u32 = 3;
@@ -33,6 +37,7 @@ pub struct Published {
     window: Window,
     rtt: Duration,
     rto: Duration,
+    stretch: f64,
     /// When the last ack came, unless a timeout has been acted on since.
     acked_at: Option<Time>,
     lost_any: bool,
@@ -50,7 +55,15 @@ impl Published {
             Congestion::Aimd => (Rule::Aimd(Aimd::new(now)), Window::settled(tokens::INITIAL)),
         };
         let rto = rule.rto(delay);
-        Some(Published { rule, window, rtt: delay.rtt(), rto, acked_at: Some(now), lost_any: false })
+        Some(Published {
+            rule,
+            window,
+            rtt: delay.rtt(),
+            rto,
+            stretch: 1.0,
+            acked_at: Some(now),
+            lost_any: false,
+        })
     }
 
     pub fn kind(&self) -> Congestion {
@@ -75,6 +88,7 @@ impl Published {
             Rule::Aimd(aimd) => aimd.handle_progress(progress, window),
         }
         (self.rtt, self.rto) = (delay.rtt(), self.rule.rto(delay));
+        self.stretch = delay.answer().div_duration_f64(self.rtt).clamp(1.0, MAX_STRETCH);
         self.acked_at = progress.sample.map(|_| progress.now).or(self.acked_at);
         self.lost_any |= progress.lost > 0;
     }
@@ -106,8 +120,9 @@ impl Published {
         }
     }
 
-    pub fn window(&self) -> &Window {
-        &self.window
+    /// Bytes that may be under way.
+    pub fn window(&self) -> usize {
+        (self.window.bytes() as f64 * self.stretch) as usize
     }
 
     pub fn capacity(&self) -> Rate {
@@ -115,7 +130,7 @@ impl Published {
     }
 
     pub fn pace(&self) -> Rate {
-        self.capacity() * if self.window.in_slow_start() { PACE_GAIN.0 } else { PACE_GAIN.1 }
+        self.capacity() * if self.window.in_slow_start() { SLOW_START_GAIN } else { 1.0 }
     }
 
     /// Padding measures a path for as long as this holds, and some rules stay in slow start through

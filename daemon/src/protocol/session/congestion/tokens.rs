@@ -20,7 +20,7 @@ const MU: f64 = 0.01;
 const TIMED: u16 = 1200;
 
 /// The paper's RTT, which is that of the last packet. Datagrams here leave in batches and queue
-/// behind each other even on an idle link, so it is the least of the last half to whole round trip.
+/// behind each other even on an idle link, so it is the least of the last one or two round trips.
 #[derive(Default)]
 struct Recent {
     minima: [Option<Duration>; 2],
@@ -29,8 +29,9 @@ struct Recent {
 
 impl Recent {
     fn record(&mut self, now: Time, rtt: Duration) {
-        if now - self.since > rtt / 2 {
-            *self = Recent { minima: [None, self.minima[0].filter(|_| now - self.since < rtt)], since: now };
+        if now - self.since > rtt {
+            *self =
+                Recent { minima: [None, self.minima[0].filter(|_| now - self.since < rtt * 2)], since: now };
         }
         self.minima[0] = Some(self.minima[0].map_or(rtt, |least| least.min(rtt)));
     }

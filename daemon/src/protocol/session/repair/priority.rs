@@ -1,6 +1,6 @@
 //! The redundancy policy of `tcp-rlc`, by Ryu, Bhadra and Shakkottai.
 //!
-//! Each symbol of high priority earns its path r repairs of low priority, which take whatever
+//! Each segment goes with high priority and earns its path r repairs of low priority, which take whatever
 //! capacity a bottleneck has left. They combine the segments of all paths, so one path's repairs
 //! mend another's losses.
 
@@ -16,7 +16,7 @@ const DEFAULT_R: f64 = 1.0;
 pub struct Debts {
     r: f64,
     owed: [f64; MAX_PATHS],
-    /// The last segment of the symbol that earned each path its latest.
+    /// The segment that earned each path its latest.
     earned_by: [u64; MAX_PATHS],
 }
 
@@ -28,11 +28,10 @@ impl Debts {
     }
 
     pub fn handle_sent(&mut self, path: usize, symbol: SymbolId, priority: Priority) {
-        match priority {
-            Priority::Normal => {
-                (self.owed[path], self.earned_by[path]) = (self.owed[path] + self.r, symbol.last)
-            }
-            Priority::Low => self.owed[path] -= 1.0,
+        if priority == Priority::Low {
+            self.owed[path] -= 1.0;
+        } else if symbol.seed == 0 {
+            (self.owed[path], self.earned_by[path]) = (self.owed[path] + self.r, symbol.last);
         }
     }
 

@@ -195,7 +195,7 @@ fn fectcp_answers_each_lost_symbol_with_a_fresh_one_whatever_the_loss() {
 }
 
 #[test]
-fn tcp_rlc_follows_each_symbol_with_r_of_low_priority_across_all_paths() {
+fn tcp_rlc_follows_each_segment_with_r_of_low_priority_across_all_paths() {
     let mut sender = Sender::new("profile=tcp-rlc factor=3", 32, 0.0);
     assert_eq!(sender.sources(0, 1).sources(1, 1).owed(), [(0, 0..2), (0, 0..2), (1, 0..2), (1, 0..2)]);
     assert_eq!(sender.due(), []);
