@@ -65,7 +65,9 @@ fn every_profile_recovers_from_an_outage_and_then_falls_quiet() {
         let report =
             run(Scenario::new([link]).flow(Flow::flood(5.0).during(0.0..9.0)).measure(0.0, 16.0), profile);
         assert!(report.between(7.0, 9.0).flow_mbit(0) > 1.0, "{profile:?} stays down");
-        assert!(report.between(14.0, 16.0).wire_mbit(0) < 0.001, "{profile:?} goes on sending");
+        // Room for a keepalive, and not for a single full datagram.
+        let idle = report.between(14.0, 16.0).wire_mbit(0);
+        assert!(idle < 0.005, "{profile:?} goes on sending {idle} Mbit/s");
     }
 }
 
