@@ -33,7 +33,7 @@ impl Signal {
             return false;
         }
         let interval = aim.rtt.max(MIN_INTERVAL);
-        let due = now >= *self.due.get_or_insert(now + interval);
+        let due = now >= *self.due.get_or_insert(now + (aim.rtt / 2).max(MIN_INTERVAL));
         if due {
             // One round trip for the news to arrive, and one with the queue for the window to shrink.
             self.due = Some(now + interval * 2 + waited * 3 / 2);

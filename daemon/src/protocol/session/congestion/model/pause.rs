@@ -55,6 +55,7 @@ struct Test {
     end: Time,
     /// The queue that the last datagrams before the pause met.
     before: Duration,
+    base: Duration,
     /// The least delay since, and when the first datagram after the pause was sent.
     after: Option<(Duration, Time)>,
 }
@@ -64,6 +65,7 @@ pub struct Pause {
     test: Option<Test>,
     tests: u32,
     found_ours: bool,
+    overdue: bool,
     /// When the queue was last seen empty, and last seen below suspicion.
     emptied_at: Time,
     modest_at: Time,
@@ -133,11 +135,12 @@ impl Pause {
         }
         let standing = now - self.modest_at > (rtt * STOOD_FOR.0).max(STOOD_FOR.1);
         let again = self.survivor.is_some() && now - self.emptied_at > rtt;
-        if standing || again || now - self.emptied_at > self.routine(rtt) {
+        let refilled = self.overdue && queue > aim * 3 / 4;
+        if standing || again || refilled || now - self.emptied_at > self.routine(rtt) {
             // Longer than the queue, to find out whether the base delay has fallen.
             let end = now + (queue + queue * 2 / 5).min(LONGEST.max(aim * 2));
-            (self.tests, self.found_ours) = (self.tests + 1, false);
-            self.test = Some(Test { start: now, end, before: queue, after: None });
+            (self.tests, self.found_ours, self.overdue) = (self.tests + 1, false, false);
+            self.test = Some(Test { start: now, end, before: queue, base: view.base, after: None });
         }
         None
     }
@@ -158,6 +161,10 @@ impl Pause {
         let test = self.test.take()?;
         let (after, resumed) = test.after?;
         (self.emptied_at, self.modest_at) = (view.now, view.now);
+        if view.base + view.target.queue(view.capacity) / 8 < test.base {
+            // The base delay has fallen, perhaps by more than one pause can show.
+            self.overdue = true;
+        }
         let previous = self.survivor.take();
         let pause = (test.end - test.start).min(test.before * 7 / 5).as_secs_f64();
         let lost = test.before.as_secs_f64() - after.as_secs_f64();
