@@ -17,7 +17,7 @@ pub struct Target {
 
 pub const TARGETS: [Target; 8] = [
     Target { name: "datagram", run: datagrams::run, seeds: datagrams::seeds, quick_cases: 100 },
-    Target { name: "session", run: session::run, seeds: session::seeds, quick_cases: 96 },
+    Target { name: "session", run: session::run, seeds: session::seeds, quick_cases: 144 },
     Target { name: "config", run: text::config, seeds: text::configs, quick_cases: 1000 },
     Target { name: "control", run: text::control, seeds: text::requests, quick_cases: 3000 },
     Target { name: "state", run: text::state, seeds: text::states, quick_cases: 3000 },

@@ -19,7 +19,7 @@ use crate::support::world::{SERVER, inside, ms, outside, uplink};
 const DIALLER: usize = 0;
 const LISTENER: usize = 1;
 /// Keeps one input to some milliseconds. It counts datagrams, packets and timers.
-const EFFORT: usize = 4000;
+const EFFORT: usize = 1500;
 /// How often a timer may be due at one instant.
 const SPINNING: usize = 100;
 
@@ -238,16 +238,16 @@ impl Duo {
                 self.ends[1 - end].inbox.push_back(Datagram { socket, path, number, frames });
                 self.effort += 1;
             }
-            assert!(self.effort < 25 * EFFORT, "end {end} sends without end");
+            assert!(self.effort < 50 * EFFORT, "end {end} sends without end");
         }
         let held = self.ends[end].session.memory();
         assert!(held <= self.memory, "end {end} holds {held} bytes of {}", self.memory);
     }
 }
 
-/// For each profile: traffic of every kind over lossy paths, then some of each kind of frame.
+/// For each profile: traffic of every kind over lossy paths; alone, with faults, and with invented frames.
 pub fn seeds() -> Vec<Vec<u8>> {
-    let traffic = [2, 20, 200, 0xe0, 0, 0x83, 9, 1, 0, 99, 0x82, 31, 130, 5, 150, 1, 9, 6, 0x10, 0x21];
+    let traffic = [2, 1, 200, 0xd0, 0, 0x83, 5, 1, 0, 99, 0x82, 15, 130, 5, 150, 1, 4, 6, 0x10, 0x21];
     let faults =
         [5, 0, 0x84, 3, 0x8a, 0, 40, 12, 3, 0x10, 1, 2, 0, 20, 6, 0, 1, 2, 1, 9, 4, 0x86, 0, 0, 3, 1];
     let chunk = frames::chunk(3, frames::FIRST, Some((frames::BULK, 2)), b"a piece");
@@ -258,17 +258,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
         frames::feedback(5_200_000, 3, &[0x55], [1, 4]),
     ];
     let invented = invented.map(|frames| [step(&[8, 0, 0], &frames), step(&[0x89, 1, 2], &frames)].concat());
-    let seed = |profile: u8| {
-        [
-            &[profile, 11, 2, 0, profile][..],
-            &traffic,
-            &faults,
-            &traffic,
-            &invented.concat(),
-            &traffic,
-            &[0, 23],
-        ]
-        .concat()
+    let middles = [Vec::new(), faults.to_vec(), invented.concat()];
+    let seed = |profile: u8, middle: &[u8]| {
+        [&[profile, 11, 2, 0, profile][..], &traffic, middle, &traffic, &[0, 22]].concat()
     };
-    (0..6).map(seed).collect()
+    (0..6).flat_map(|profile| middles.each_ref().map(|middle| seed(profile, middle))).collect()
 }

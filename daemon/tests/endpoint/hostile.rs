@@ -50,7 +50,6 @@ fn costly_repairs_are_refused_beyond_a_share_of_decoding_work() {
 }
 
 #[test]
-#[ignore = "the sender does not yet limit its repairs"]
 fn false_feedback_draws_no_more_than_a_multiple_of_the_real_traffic() {
     let mut world = beside_an_honest_client();
     let mut rogue = Rogue::connect(&mut world, ROGUE);
@@ -71,6 +70,18 @@ fn feedback_on_what_was_never_sent_is_refused() {
     rogue.send(&mut world, &feedback(micros, latest + 100, &[], [0, 0]));
     rogue.send(&mut world, &feedback(micros + 1, latest, &[], [0, 100]));
     assert_eq!(world.drops(SERVER, DropReason::BadFrame), 2);
+}
+
+#[test]
+fn a_costly_frame_may_come_only_once_in_a_datagram() {
+    let mut world = beside_an_honest_client();
+    let mut rogue = Rogue::connect(&mut world, ROGUE);
+    let report = feedback(world.now.as_nanos() / 1000, rogue.latest(&world), &[], [0, 0]);
+    for (refused, frame) in (1..).zip([abandon(BULK, 1), announce(2, &[]), report]) {
+        rogue.send(&mut world, &frame);
+        rogue.send(&mut world, &frame.repeat(2));
+        assert_eq!(world.drops(SERVER, DropReason::BadFrame), refused);
+    }
 }
 
 #[test]

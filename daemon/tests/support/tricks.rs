@@ -1,6 +1,6 @@
 //! The ways we know for a peer to make the server work hard or hold much.
 
-use ctcpd::protocol::Packet;
+use ctcpd::protocol::{Knob, Packet};
 
 use super::packets::udp;
 use super::rogue::Rogue;
@@ -18,17 +18,20 @@ pub const TRICKS: [(&str, Trick); 9] = [
     ("lanes that wait for ever", |_, _, n| waiting_lanes(n)),
     ("abandoning beside waiting lanes", abandoning),
     ("acks for all, dofs for nothing", false_feedback),
-    ("the same, many to a datagram", packed_feedback),
-    ("settings, many to a datagram", packed_settings),
+    ("feedback that contradicts itself", fickle_feedback),
+    ("another profile in every datagram", fickle_settings),
 ];
 
 const FULL: usize = 1400;
+const NUMBLKS: u8 = Knob::Numblks as u8;
+const BLKSIZE: u8 = Knob::Blksize as u8;
+const PROFILE: u8 = Knob::Profile as u8;
 
-/// As many frames as fit one datagram.
-fn packed(frame: impl FnMut(u64) -> Vec<u8>) -> Vec<u8> {
+/// As many pieces as fit one datagram.
+fn packed(piece: impl FnMut(u64) -> Vec<u8>) -> Vec<u8> {
     let mut length = 0;
-    let fitting = (0..).map(frame).take_while(|frame| {
-        length += frame.len();
+    let fitting = (0..).map(piece).take_while(|piece| {
+        length += piece.len();
         length <= FULL
     });
     fitting.flatten().collect()
@@ -65,7 +68,7 @@ fn abandoning(_: &mut World, _: &Rogue, n: u64) -> Vec<u8> {
     const PREPARATION: u64 = 1000;
     match n.checked_sub(PREPARATION) {
         None => waiting_lanes(n),
-        Some(n) => packed(|frame| abandon(BULK, n * FULL as u64 / 5 + frame + 1)),
+        Some(n) => abandon(BULK, n + 1),
     }
 }
 
@@ -83,18 +86,13 @@ pub fn false_feedback(world: &mut World, rogue: &Rogue, _: u64) -> Vec<u8> {
     feedback(world.now.as_nanos() / 1000, rogue.latest(world), &[0xff; 96], [0, lacking])
 }
 
-fn packed_feedback(world: &mut World, rogue: &Rogue, n: u64) -> Vec<u8> {
-    let (lacking, latest, micros) =
-        (download(world, rogue), rogue.latest(world), world.now.as_nanos() / 1000);
-    if n == 0 {
-        return announce(2, &[(0, 1024), (1, 256)]);
-    }
-    packed(|frame| feedback(micros + frame, latest, &[0xff; 2], [0, lacking * (frame % 2)]))
+/// Over the largest blocks, everything has arrived and then nothing has.
+fn fickle_feedback(world: &mut World, rogue: &Rogue, n: u64) -> Vec<u8> {
+    let lacking = download(world, rogue) * (n % 2);
+    let report = feedback(world.now.as_nanos() / 1000, rogue.latest(world), &[0xff; 2], [0, lacking]);
+    [announce(2, &[(NUMBLKS, 1024), (BLKSIZE, 256)]), report].concat()
 }
 
-fn packed_settings(world: &mut World, rogue: &Rogue, n: u64) -> Vec<u8> {
-    if n % 2 == 0 {
-        return false_feedback(world, rogue, n);
-    }
-    packed(|frame| announce(2 + n * 100 + frame, &[(2, 1 + (n + frame) as u16 % 5)]))
+fn fickle_settings(world: &mut World, rogue: &Rogue, n: u64) -> Vec<u8> {
+    [announce(2 + n, &[(PROFILE, n as u16 % 6)]), false_feedback(world, rogue, n)].concat()
 }
