@@ -89,15 +89,16 @@ impl Progress {
 }
 
 /// The default controller, or one of the published ones, which all steer a window.
+#[expect(clippy::large_enum_variant, reason = "the large one is the default, and is read for every batch")]
 pub enum Controller {
     Model(Model),
-    Published(Box<Published>),
+    Published(Published),
 }
 
 impl Controller {
     pub fn new(kind: Congestion, now: Time, delay: &Delay) -> Controller {
         match Published::new(kind, now, delay) {
-            Some(published) => Controller::Published(Box::new(published)),
+            Some(published) => Controller::Published(published),
             None => Controller::Model(Model::new(now, delay)),
         }
     }
