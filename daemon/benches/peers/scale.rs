@@ -35,10 +35,15 @@ fn measure(size: usize) -> Vec<(&'static str, f64)> {
     rows.extend([("1,400-byte packets to one peer, µs each", micros), ("  allocations each", allocations)]);
     let (micros, allocations) = per_packet(&mut fleet, |fleet, _| fleet.tick(&[], &[(0, &up[..]); BURST]));
     rows.extend([("from one peer, µs each", micros), ("  allocations each", allocations)]);
-    let (micros, allocations) = per_packet(&mut fleet, |fleet, tick| {
-        fleet.tick(&std::array::from_fn::<_, BURST, _>(|n| &down[(tick * BURST + n) % size][..]), &[]);
-    });
-    rows.extend([("to every peer in turn, µs each", micros), ("  allocations each", allocations)]);
+    // The thinner the traffic is spread, the fewer packets share a batch, an ack and a cache line.
+    for (name, busy) in
+        [("to at most 100 peers in turn, µs each", size.min(100)), ("to all in turn, µs each", size)]
+    {
+        let (micros, allocations) = per_packet(&mut fleet, |fleet, tick| {
+            fleet.tick(&std::array::from_fn::<_, BURST, _>(|n| &down[(tick * BURST + n) % busy][..]), &[]);
+        });
+        rows.extend([(name, micros), ("  allocations each", allocations)]);
+    }
     rows.extend(beside_a_flood(&mut fleet, &down[0]));
 
     fleet.idle(Duration::from_secs(10));
