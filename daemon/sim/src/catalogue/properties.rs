@@ -28,6 +28,12 @@ fn sharing(link: Duplex) -> Scenario {
     both.measure(20.0, 40.0).least(OfLimit, 0.83)
 }
 
+fn own_bottleneck(paths: usize) -> Scenario {
+    let shared =
+        Scenario::bulk([Duplex::new(25.0, 30.0).queue_ms(500.0)]).tunnels([Tunnel::over(vec![0; paths])]);
+    shared.flow(Flow::call(VOICE_MS)).measure(5.0, 30.0).least(OfLimit, 0.85).most(P95Ms, 60.0)
+}
+
 fn against_cubic(link: Duplex) -> Scenario {
     Scenario::bulk([link]).flow(Flow::bulk().rival_on(0)).measure(10.0, 40.0)
 }
@@ -94,6 +100,12 @@ pub const CASES: &[Case] = &[
     }),
     ("shared-bottleneck", |_| {
         against_cubic(modest()).tunnels([Tunnel::over([0, 0])]).least(RivalShare, 0.25).least(OfLimit, 0.25)
+    }),
+    // The server's own link is the bottleneck of all paths, and they must not take each other for rivals.
+    ("own-bottleneck", |_| own_bottleneck(2)),
+    ("own-bottleneck-4", |_| own_bottleneck(4)),
+    ("own-bottleneck-rival-leaves", |_| {
+        own_bottleneck(2).flow(Flow::bulk().rival_on(0).during(2.0..10.0)).measure(22.0, 35.0)
     }),
     ("deep-rival", |_| against_cubic(modest().queue_ms(400.0)).least(OfLimit, 0.25).least(RivalShare, 0.30)),
     ("bbr-inside", |_| inside(Transport::Bbr)),

@@ -21,6 +21,7 @@ mod random;
 mod receive;
 mod receiver;
 mod repair;
+mod report;
 mod schedule;
 mod send;
 mod stream;
@@ -43,8 +44,8 @@ use stream::Stream;
 use wire::Class;
 
 use super::crypto::Sealer;
-use super::status::{PathState, PeerStatus, Traffic, TuningStatus};
-use super::{DropCounts, Knob, Packet, Route, Setting, Time, Transmit, Tuning};
+use super::status::PathState;
+use super::{DropCounts, Packet, Route, Setting, Time, Transmit, Tuning};
 
 /// The least memory that a session can work in, in bytes.
 pub const MIN_MEMORY: usize = 512 << 10;
@@ -321,42 +322,6 @@ impl Session {
     pub fn drops(&self) -> &DropCounts {
         &self.drops
     }
-
-    /// Fills `tuning`, `paths`, `traffic`, `queue_*` and `memory_bytes`.
-    pub fn status(&self, now: Time) -> PeerStatus {
-        let total = |of: fn(&Stream) -> u64| self.streams.iter().map(of).sum();
-        let mut traffic = Traffic {
-            tx_packets: self.taken.0,
-            tx_bytes: self.taken.1,
-            tx_segments: total(|stream| stream.encoder().end()),
-            tx_repairs: total(|stream| stream.repairs_sent),
-            tx_abandoned: total(|stream| stream.abandoned),
-            ..Traffic::default()
-        };
-        self.receiver.count(&mut traffic);
-        let (tuning, plan) = (self.tuning(), self.make_plan(now));
-        let named = self.paths.iter().enumerate().filter(|(_, path)| !path.name.is_empty());
-        let pinned = Knob::ALL.iter().map(|knob| tuning.get(*knob)).filter(|setting| setting.code() != 0);
-        PeerStatus {
-            tuning: TuningStatus {
-                numblks: plan.shapes[Class::Bulk].numblks as u32,
-                blksize: plan.shapes[Class::Bulk].blksize as u32,
-                profile: tuning.profile().name().to_owned(),
-                congestion: tuning.congestion().name().to_owned(),
-                redundancy: tuning.redundancy().name().to_owned(),
-                coding: tuning.coding().name().to_owned(),
-                pinned: pinned
-                    .map(|setting| (setting.knob().name().to_owned(), setting.to_string()))
-                    .collect(),
-            },
-            paths: named.map(|(at, path)| path.status(now, plan.schedule.in_use(at))).collect(),
-            traffic,
-            queue_bytes: Class::ALL.map(|class| self.entrance.backlog(class) as u64).iter().sum(),
-            queue_ms: self.entrance.waited().as_secs_f64() * 1e3,
-            memory_bytes: self.memory() as u64,
-            ..PeerStatus::default()
-        }
-    }
 }
 
 /// Passes a datagram's fate on to whatever it carried.
@@ -367,3 +332,6 @@ fn settle(streams: &mut [Stream; 2], agreement: &mut Agreement, cargo: Cargo, ar
         _ => {}
     }
 }
+
+#[cfg(test)]
+mod tests;

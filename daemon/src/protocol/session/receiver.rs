@@ -159,3 +159,14 @@ impl Receiver {
         traffic.decode_work = self.decoders.iter().map(Decoder::work).sum();
     }
 }
+
+#[cfg(test)]
+impl Receiver {
+    pub fn skip_to(&mut self, number: u64) {
+        for class in Class::ALL {
+            self.decoders[class].abandon(number);
+            self.decoders[class].release(number);
+            self.slide(class);
+        }
+    }
+}

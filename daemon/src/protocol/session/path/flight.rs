@@ -246,3 +246,10 @@ impl Flight {
         self.doubts = VecDeque::new();
     }
 }
+
+#[cfg(test)]
+impl Flight {
+    pub fn skip_to(&mut self, number: u64) {
+        self.next = number;
+    }
+}

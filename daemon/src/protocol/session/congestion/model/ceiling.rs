@@ -99,11 +99,8 @@ impl Ceiling {
 
     /// The loss that is no reason to back off in a contest: light loss may well be the rival's doing.
     pub fn usual_loss(&self) -> f64 {
-        self.random.loss().max(if self.lately.loss() > RETRIAL.0 && self.rate.is_none() {
-            self.lately.loss().min(LEAP.0)
-        } else {
-            0.0
-        })
+        let untried = self.lately.loss() > RETRIAL.0 && self.rate.is_none();
+        self.random.loss().max(if untried { self.lately.loss().min(LEAP.0) } else { 0.0 })
     }
 
     /// A queue has built without loss, so delay can take over again.
@@ -122,6 +119,7 @@ impl Ceiling {
     pub fn loss_has_leapt(&self) -> bool {
         self.leapt
     }
+
     pub fn rate(&self) -> Option<Rate> {
         self.rate
     }
@@ -159,8 +157,13 @@ impl Ceiling {
             if pressing {
                 self.suspect(progress.now, epoch);
             }
-            return;
+        } else {
+            self.clear(progress.now, epoch, pressing, rtt);
         }
+    }
+
+    /// The epoch lost no more than is random.
+    fn clear(&mut self, now: Time, epoch: Epoch, pressing: bool, rtt: Duration) {
         (self.suspicious, self.suspects) = (false, 0);
         // Just under a new ceiling, or below what was shown before, the loss is not congestion.
         if self.rate.is_some() && self.lift < LIFT.0 * 3.0 || self.lately.loss() < self.random.loss() {
@@ -170,11 +173,8 @@ impl Ceiling {
             *rate = *rate * (1.0 + self.lift);
             self.lift = (self.lift * LIFT.1).min(LIFT.2);
         }
-        if pressing
-            && self.random.loss() > RETRIAL.0
-            && progress.now - self.tried_at > RETRIAL.1.max(rtt * 100)
-        {
-            self.try_slower(progress.now, SUSPECTS, 0.0);
+        if pressing && self.random.loss() > RETRIAL.0 && now - self.tried_at > RETRIAL.1.max(rtt * 100) {
+            self.try_slower(now, SUSPECTS, 0.0);
         }
     }
 

@@ -11,7 +11,9 @@ use crate::protocol::session::congestion::Sample;
 use crate::protocol::{Rate, Time};
 
 /// A queue on target is drained this often, which also keeps the base delay fresh.
-pub const ROUTINE: Duration = Duration::from_secs(4);
+pub fn routine(rtt: Duration) -> Duration {
+    (rtt * 16).max(Duration::from_secs(4))
+}
 
 /// A queue of this many times the target is tested once it has stood for a few round trips. Flows
 /// of our own kind stay below that. Soon after a rival, the second figure holds.
@@ -65,6 +67,7 @@ pub struct Pause {
     test: Option<Test>,
     tests: u32,
     found_ours: bool,
+    /// Whether to test again as soon as the queue is back.
     overdue: bool,
     /// When the queue was last seen empty, and last seen below suspicion.
     emptied_at: Time,
@@ -136,7 +139,9 @@ impl Pause {
         let standing = now - self.modest_at > (rtt * STOOD_FOR.0).max(STOOD_FOR.1);
         let again = self.survivor.is_some() && now - self.emptied_at > rtt;
         let refilled = self.overdue && queue > aim * 3 / 4;
-        if standing || again || refilled || now - self.emptied_at > self.routine(rtt) {
+        // The first tests come sooner, as there is most to learn then.
+        let routine = now - self.emptied_at > routine(rtt) / (4 >> self.tests.min(2));
+        if standing || again || refilled || routine {
             // Longer than the queue, to find out whether the base delay has fallen.
             let end = now + (queue + queue * 2 / 5).min(LONGEST.max(aim * 2));
             (self.tests, self.found_ours, self.overdue) = (self.tests + 1, false, false);
@@ -145,11 +150,7 @@ impl Pause {
         None
     }
 
-    /// The first tests come sooner, as there is most to learn then.
-    fn routine(&self, rtt: Duration) -> Duration {
-        ROUTINE.max(rtt * 16) / (4 >> self.tests.min(2))
-    }
-
+    /// The queue from which a test is called for.
     fn suspect(&self, view: View) -> Duration {
         if view.wary {
             return view.target.delay(view.capacity).mul_f64(WARY);

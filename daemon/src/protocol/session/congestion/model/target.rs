@@ -91,14 +91,10 @@ impl Target {
         self.buffer.is_some()
     }
 
-    /// Whether the delay swings so much that it may hide the difference between a queue and none.
-    pub fn is_noisy(&self, capacity: Rate) -> bool {
-        self.swing > self.wanted(capacity) / 3
-    }
-
-    /// The most standing delay that jitter alone could explain.
+    /// The most standing delay that jitter alone could explain: none, unless the delay swings so much
+    /// that it may hide the difference between a queue and none.
     pub fn noise(&self, capacity: Rate) -> Duration {
-        if self.is_noisy(capacity) { self.swing * 4 } else { Duration::ZERO }
+        if self.swing > self.wanted(capacity) / 3 { self.swing * 4 } else { Duration::ZERO }
     }
 
     pub fn note_sizes(&mut self, progress: &Progress) {
@@ -108,6 +104,8 @@ impl Target {
 
     /// `swing` is how far the delay went up and down in the last round.
     pub fn note_swing(&mut self, swing: Duration, rtt: Duration, capacity: Rate) {
+        // Datagrams of unequal size swing by themselves.
+        let swing = swing - self.wire(capacity).min(swing / 2);
         self.rounds = (self.rounds + 1).min(SWING_ROUNDS);
         let swing = if self.rounds < SWING_ROUNDS { swing } else { swing.min(self.swing * 2 + JITTER.1) };
         self.swing = (self.swing * (self.rounds - 1) + swing) / self.rounds;
