@@ -46,12 +46,27 @@ fn a_udp_flood_starves_no_other_flow_and_memory_stays_bounded() {
 
 #[test]
 fn two_tunnels_on_one_bottleneck_converge_to_even_shares() {
-    meet_their_bars(&["two-tunnels", "two-tunnels-deep"]);
+    meet_their_bars(&["two-tunnels", "two-tunnels-deep", "two-tunnels-lossy"]);
+}
+
+#[test]
+fn tunnels_that_crowd_a_bottleneck_still_use_it_well() {
+    meet_their_bars(&["two-tunnels-shallow", "eight-tunnels"]);
+}
+
+#[test]
+fn paths_through_one_bottleneck_keep_its_queue_short() {
+    meet_their_bars(&["own-bottleneck", "own-bottleneck-4", "own-bottleneck-rival-leaves"]);
 }
 
 #[test]
 fn two_paths_through_one_bottleneck_do_not_starve_cubic() {
     meet_their_bars(&["shared-bottleneck"]);
+}
+
+#[test]
+fn reno_keeps_a_share_beside_the_tunnel() {
+    meet_their_bars(&["reno-rival"]);
 }
 
 #[test]
