@@ -30,6 +30,9 @@ const MIN_NUMBLKS: usize = 16;
 /// inner protocol has sent it again.
 const DEADLINE: (u32, Duration) = (10, Duration::from_secs(2));
 
+/// Repairs take up to this many round trips.
+const LONGEST_DELIVERY: u32 = 5;
+
 /// The entrance tolerates this much standing delay at least, and drops after this much at least.
 const MIN_TARGET: Duration = Duration::from_millis(10);
 const MIN_PATIENCE: Duration = Duration::from_millis(1500);
@@ -86,6 +89,14 @@ impl Plan {
                 segment = segment.min(path.max_datagram() - SYMBOL_OVERHEAD);
             }
         }
+        // What took far longer than repairs do was held up by an outage. And a queue that an
+        // experiment causes is no reason for a flow to back off.
+        let experimenting = schedule.seats().iter().any(|seat| paths[seat.path].controller.is_holding_back());
+        let inner_rtt = if experimenting {
+            rtt * LONGEST_DELIVERY * 2
+        } else {
+            delivery.clamp(rtt, rtt * LONGEST_DELIVERY)
+        };
         let windows = budget.windows();
         let room = if credit > 0 { credit.min(windows[Class::Bulk]) } else { windows[Class::Bulk] };
         let bulk =
@@ -101,8 +112,7 @@ impl Plan {
         Plan {
             schedule,
             shapes: [interactive, bulk],
-            // What took far longer than repairs do was held up by an outage.
-            conditions: conditions(capacity, delivery.clamp(rtt, rtt * 5), skew, budget),
+            conditions: conditions(capacity, inner_rtt, skew, budget),
             segment,
             deadline: (rtt * DEADLINE.0).max(DEADLINE.1),
             answer: rtt,

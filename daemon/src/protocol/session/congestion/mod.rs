@@ -176,6 +176,11 @@ impl Controller {
         matches!(self, Controller::Model(model) if model.is_hurrying())
     }
 
+    /// Whether it is sending less than it could for a moment, as an experiment.
+    pub fn is_holding_back(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_holding_back())
+    }
+
     /// What the path is taken to carry, losses included.
     pub fn capacity(&self) -> Rate {
         match self {

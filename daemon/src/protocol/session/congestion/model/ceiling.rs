@@ -38,6 +38,9 @@ const CROWDED_TRIALS: usize = 3;
 /// Random loss above this is put on trial again this often, in case a verdict was wrong.
 const RETRIAL: (f64, Duration) = (0.03, Duration::from_secs(15));
 
+/// Few links lose more than this for long, so such loss is tried again much sooner.
+const EARLY_RETRIAL: (f64, Duration) = (0.35, Duration::from_secs(1));
+
 /// A ceiling starts at this share of what got through, which leaves a loss-based flow room to grow.
 const HEADROOM: f64 = 0.97;
 
@@ -129,6 +132,10 @@ impl Ceiling {
         self.rate.is_some() && self.trial.is_none()
     }
 
+    pub fn is_trying(&self) -> bool {
+        self.trial.is_some()
+    }
+
     pub fn random_loss(&self) -> f64 {
         self.random.loss()
     }
@@ -173,7 +180,12 @@ impl Ceiling {
             *rate = *rate * (1.0 + self.lift);
             self.lift = (self.lift * LIFT.1).min(LIFT.2);
         }
-        if pressing && self.random.loss() > RETRIAL.0 && now - self.tried_at > RETRIAL.1.max(rtt * 100) {
+        let due = if self.random.loss() > EARLY_RETRIAL.0 {
+            EARLY_RETRIAL.1.max(rtt * 20)
+        } else {
+            RETRIAL.1.max(rtt * 100)
+        };
+        if pressing && self.random.loss() > RETRIAL.0 && now - self.tried_at > due {
             self.try_slower(now, SUSPECTS, 0.0);
         }
     }

@@ -7,9 +7,9 @@ use super::growth::Round;
 use super::history::Rates;
 use super::pause::{self, Finding, View};
 use super::{MAX_RATE, MIN_RATE, MIN_SPAN, Model};
-use crate::protocol::Time;
 use crate::protocol::session::congestion::{DATAGRAM, Sample};
 use crate::protocol::session::path::{Delay, Smoothed};
+use crate::protocol::{Rate, Time};
 
 /// The base delay is remembered for this many routine pauses, or the second many while a rival hides it.
 const BASE_MEMORY: (u32, u32) = (2, 15);
@@ -21,9 +21,16 @@ const PLAUSIBLE: f64 = 1.15;
 /// A flow uses its allowance if it sends this share of it, and has a part in the queue from the second.
 const USED: (f64, f64) = (0.7, 0.5);
 
+/// While the bottleneck serves within this share of what is sent, the estimate keeps the second
+/// share of its recent best.
+const STEADY: f64 = 0.15;
+const LEAST_HELD: f64 = 0.25;
+
 impl Model {
     pub(super) fn measure(&mut self, now: Time, sample: &Sample, delay: &Delay) {
-        let span = (delay.min_rtt() * 3 / 4).max(MIN_SPAN);
+        // The minimum lags for many seconds when the path grows longer.
+        let unqueued = delay.min_rtt().max(delay.rtt().saturating_sub(self.queue) / 2);
+        let span = (unqueued * 3 / 4).max(MIN_SPAN);
         let (previous, acked_at) = std::mem::replace(&mut self.measured, (sample.sent_at, now));
         if previous < self.pause.until() && self.pause.until() <= sample.sent_at {
             self.history.clear();
@@ -36,11 +43,11 @@ impl Model {
             self.involved = rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0
                 || rates.sent >= self.allowed * USED.1;
             self.estimate(rates, (now - acked_at).div_duration_f64(span));
-            self.grow(now, sample, rates, delay.min_rtt());
+            self.grow(now, sample, rates, unqueued);
         }
         let queue = if self.involved { self.queue } else { Duration::ZERO };
         let (target, capacity, wary) = (self.target, self.capacity, self.contest.remembers_rival());
-        self.examine(View { now, queue, base, target, capacity, rtt: delay.rtt(), wary }, sample);
+        self.examine(View { now, queue, base, target, capacity, rtt: delay.rtt(), wary }, sample, unqueued);
     }
 
     /// Returns the base delay.
@@ -76,7 +83,10 @@ impl Model {
             self.capacity = self.capacity.max(plausible.min(rates.sent));
         } else if !self.starting {
             let (weight, served) = ((spans * 2.0).min(0.5), rates.served.min(plausible.max(self.capacity)));
-            self.capacity = self.capacity * (1.0 - weight) + served * weight;
+            // A queue that neither grows nor drains only hands our own rate back to us.
+            let telling = (rates.served.bytes_per_sec() / rates.sent.bytes_per_sec() - 1.0).abs() > STEADY;
+            let least = if telling { Rate::ZERO } else { self.capacity.min(self.pause.held() * LEAST_HELD) };
+            self.capacity = (self.capacity * (1.0 - weight) + served * weight).max(least);
         } else if self.queue_exceeds(1.0) {
             (self.starting, self.capacity) = (false, plausible);
         }
@@ -114,7 +124,7 @@ impl Model {
     }
 
     /// Acts on what the pauses find.
-    fn examine(&mut self, view: View, sample: &Sample) {
+    fn examine(&mut self, view: View, sample: &Sample, min_rtt: Duration) {
         self.contest.age(view.now);
         match self.contest.until() {
             Some(until) if view.now < until => return,
@@ -125,7 +135,9 @@ impl Model {
         match finding {
             Finding::Rival => {
                 // As if the flow had been Cubic all along, and had just backed off.
-                let window = self.pause.held().min(self.capacity * 3.0).bytes_in(view.rtt) * 0.7;
+                let window =
+                    self.pause.held().min(self.capacity * 3.0).bytes_in(view.rtt.min(min_rtt + view.queue))
+                        * 0.7;
                 return self.contest.renew(view.now, view.rtt, window);
             }
             Finding::LongerPath(by) => {

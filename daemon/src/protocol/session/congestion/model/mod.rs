@@ -141,6 +141,10 @@ impl Model {
         self.starting && self.ceiling.rate().is_none()
     }
 
+    pub fn is_holding_back(&self) -> bool {
+        self.ceiling.is_trying()
+    }
+
     pub fn is_starting(&self) -> bool {
         self.starting
     }
