@@ -112,7 +112,7 @@ impl Plan {
         Plan {
             schedule,
             shapes: [interactive, bulk],
-            conditions: conditions(capacity, inner_rtt, skew, budget),
+            conditions: conditions(capacity, rtt, inner_rtt, skew, budget),
             segment,
             deadline: (rtt * DEADLINE.0).max(DEADLINE.1),
             answer: rtt,
@@ -130,16 +130,22 @@ fn bulk_shape(tuning: Tuning, bdp: f64, room: usize, window: u64) -> Shape {
     Shape { numblks, blksize, window }
 }
 
-fn conditions(capacity: Rate, rtt: Duration, skew: Duration, budget: Budget) -> Conditions {
+fn conditions(
+    capacity: Rate,
+    rtt: Duration,
+    inner_rtt: Duration,
+    skew: Duration,
+    budget: Budget,
+) -> Conditions {
     // Cubic keeps 70% of its window when it backs off, so a queue of 43% of its round trip keeps the
     // link busy. And the queue must be able to grow to where the slowest path comes into play.
-    let target = (rtt / 2).max(skew + skew / 4 + MIN_TARGET);
+    let target = (inner_rtt / 2).max(skew + skew / 4 + MIN_TARGET);
     let first_flight =
         if capacity > Rate::ZERO { capacity.time_for(32.0 * DATAGRAM as f64) } else { Duration::ZERO };
     Conditions {
         capacity,
-        aim: Aim { target, rtt },
-        patience: ((rtt + target) * 4).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
+        aim: Aim { target, rtt: inner_rtt },
+        patience: (rtt * 4 + target * 3).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
         memory: budget.entrance(),
     }
 }
