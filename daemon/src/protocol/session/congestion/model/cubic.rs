@@ -5,9 +5,13 @@ use std::time::Duration;
 use crate::protocol::Time;
 use crate::protocol::session::congestion::{DATAGRAM, Progress};
 
-/// The backoff, and the growth in datagrams over seconds cubed.
-const BETA: f64 = 0.7;
+/// The backoff. It is deeper than the standard 0.7, because a paced flow meets fewer of a full queue's
+/// drops than its bursty rival does, and would otherwise take nearly twice the rival's share.
+const BETA: f64 = 0.6;
+
+/// The standard growth: of the curve in datagrams over seconds cubed, and of Reno in a round trip.
 const GROWTH: f64 = 0.4;
+const RENO_GROWTH: f64 = 9.0 / 17.0;
 
 /// Windows are in datagrams.
 #[derive(Clone, Copy, Debug)]
@@ -56,7 +60,7 @@ impl Cubic {
             };
         } else if progress.in_flight as f64 / DATAGRAM as f64 + acked > self.window * BETA {
             let curve = self.peak + GROWTH * ((now + rtt).as_secs_f64() - self.plateau.as_secs_f64()).powi(3);
-            self.reno += 3.0 * (1.0 - BETA) / (1.0 + BETA) * acked / self.window;
+            self.reno += RENO_GROWTH * acked / self.window;
             let step = (curve - self.window).clamp(0.0, self.window / 2.0) * acked / self.window;
             self.window = (self.window + step).max(self.reno);
         }
