@@ -166,7 +166,10 @@ impl Path {
     ///
     /// For interactive traffic the window and the pace stretch a little, so that a call does not wait
     /// for a download that has used them up. The download pays it back.
-    pub fn allowance(&self, now: Time, class: Class) -> Result<usize, Option<Time>> {
+    pub fn allowance(&mut self, now: Time, class: Class) -> Result<usize, Option<Time>> {
+        if class == Class::Bulk {
+            self.pacer.attend(now);
+        }
         let window = self.controller.window();
         let window = if class == Class::Interactive { window + window / 4 + 2 * DATAGRAM } else { window };
         if self.flight.bytes() >= window || self.flight.is_full() {
