@@ -175,6 +175,9 @@ impl Session {
         if !std::mem::take(&mut self.stale) {
             return;
         }
+        if self.paths.iter_mut().any(|path| path.controller.take_call()) {
+            self.paths.iter_mut().for_each(|path| path.controller.join_pause(now));
+        }
         self.plan = self.make_plan(now);
         self.entrance.conditions = self.plan.conditions;
         for class in Class::ALL {

@@ -176,6 +176,20 @@ impl Controller {
         matches!(self, Controller::Model(model) if model.is_hurrying())
     }
 
+    /// Whether it has just paused to test a long queue, and calls on the session's other paths to join.
+    pub fn take_call(&mut self) -> bool {
+        match self {
+            Controller::Model(model) => model.take_call(),
+            _ => false,
+        }
+    }
+
+    pub fn join_pause(&mut self, now: Time) {
+        if let Controller::Model(model) = self {
+            model.join_pause(now);
+        }
+    }
+
     /// Whether it is sending less than it could for a moment, as an experiment.
     pub fn is_holding_back(&self) -> bool {
         matches!(self, Controller::Model(model) if model.is_holding_back())

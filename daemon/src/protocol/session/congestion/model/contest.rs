@@ -54,6 +54,13 @@ impl Contest {
             Some(Rival { cubic, found_at: now, length, until: Some(now + length.max(rtt * LEAST_ROUNDS)) });
     }
 
+    /// Brings the test at its end forward to `now`.
+    pub fn cut_short(&mut self, now: Time) {
+        if let Some(rival) = &mut self.0 {
+            rival.until = rival.until.map(|until| until.min(now));
+        }
+    }
+
     /// Returns whether there was one to end.
     pub fn end(&mut self) -> bool {
         self.0.as_mut().and_then(|rival| rival.until.take()).is_some()

@@ -26,6 +26,9 @@ const USED: (f64, f64) = (0.7, 0.5);
 const STEADY: f64 = 0.15;
 const LEAST_HELD: f64 = 0.25;
 
+/// Only a cut to under this share is taken for the work of a stall.
+const DEEP_CUT: f64 = 0.75;
+
 impl Model {
     pub(super) fn measure(&mut self, now: Time, sample: &Sample, delay: &Delay) {
         // The minimum lags for many seconds when the path grows longer.
@@ -42,7 +45,9 @@ impl Model {
             // A queue that holds next to nothing of ours is jitter, or no concern of a flow this light.
             self.involved = rates.served.bytes_in(self.queue) >= DATAGRAM as f64 / 2.0
                 || rates.sent >= self.allowed * USED.1;
+            let before = self.capacity;
             self.estimate(rates, (now - acked_at).div_duration_f64(span));
+            self.review_cut(now + span / 2, sample.sent_at, before);
             self.grow(now, sample, rates, unqueued);
         }
         let queue = if self.involved { self.queue } else { Duration::ZERO };
@@ -91,6 +96,20 @@ impl Model {
             (self.starting, self.capacity) = (false, plausible);
         }
         self.capacity = self.capacity.max(MIN_RATE).min(MAX_RATE);
+    }
+
+    /// A deep cut in the capacity is undone if the queue is gone before the cut can have acted on it: the link
+    /// or a host only stalled. What is sent after `felt_at` may owe its short wait to the cut.
+    fn review_cut(&mut self, felt_at: Time, sent_at: Time, before: Rate) {
+        self.cut.take_if(|(felt_at, _)| sent_at > *felt_at);
+        if self.capacity < before {
+            self.cut.get_or_insert((felt_at, before));
+        } else if !self.queue_exceeds(0.5)
+            && let Some((_, before)) = self.cut.take()
+            && self.capacity < before * DEEP_CUT
+        {
+            self.capacity = before;
+        }
     }
 
     fn grow(&mut self, now: Time, sample: &Sample, rates: Rates, rtt: Duration) {

@@ -82,6 +82,8 @@ pub struct Model {
     measured: (Time, Time),
     /// When the link is under load again after a pause.
     refilled_at: Option<Time>,
+    /// When the latest cut in the capacity began to act, and the capacity before it.
+    cut: Option<(Time, Rate)>,
     history: History,
     ceiling: Ceiling,
     pause: Pause,
@@ -107,6 +109,7 @@ impl Model {
             base: Base::new(now, None),
             measured: (Time::ZERO, now),
             refilled_at: None,
+            cut: None,
             history: History::default(),
             ceiling: Ceiling::new(now),
             pause: Pause::new(now),
@@ -126,6 +129,18 @@ impl Model {
 
     pub fn paused_until(&self) -> Time {
         self.pause.until()
+    }
+
+    pub fn take_call(&mut self) -> bool {
+        self.pause.take_call()
+    }
+
+    /// Pauses along with another path, if the two may be keeping one queue long between them.
+    pub fn join_pause(&mut self, now: Time) {
+        if self.queue > self.target() && !self.starting {
+            self.contest.cut_short(now);
+            self.pause.join();
+        }
     }
 
     pub fn capacity(&self) -> Rate {

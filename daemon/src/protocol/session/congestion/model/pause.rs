@@ -2,7 +2,8 @@
 //!
 //! A queue of our own is gone afterwards, and the link was busy all the while, so the test is
 //! nearly free. A delay that the pause does not move at all is no queue: the path has grown longer.
-//! One that it moves in part is shared with a rival.
+//! One that it moves in part is shared with a rival. Lest that be another path of the same session,
+//! all those that have a long queue pause together.
 
 use std::time::Duration;
 
@@ -69,6 +70,9 @@ pub struct Pause {
     found_ours: bool,
     /// Whether to test again as soon as the queue is back.
     overdue: bool,
+    /// Whether the other paths have yet to be asked to join this test, and whether one has asked us.
+    calling: bool,
+    called: bool,
     /// When the queue was last seen empty, and last seen below suspicion.
     emptied_at: Time,
     modest_at: Time,
@@ -111,6 +115,16 @@ impl Pause {
         self.survivor = Some(Duration::ZERO);
     }
 
+    /// Whether a test of a long queue has begun since this was last asked.
+    pub fn take_call(&mut self) -> bool {
+        std::mem::take(&mut self.calling)
+    }
+
+    /// Tests at the next chance, as another path is doing.
+    pub fn join(&mut self) {
+        self.called = !self.is_testing();
+    }
+
     pub fn observe(&mut self, view: View, sample: &Sample) -> Option<Finding> {
         let View { now, queue, capacity, rtt, .. } = view;
         let faded = self.held.0 * (1.0 - (now - self.held.1).div_duration_f64(HELD_FOR)).max(0.0);
@@ -128,7 +142,7 @@ impl Pause {
             }
             return None;
         }
-        let aim = view.target.queue(capacity);
+        let (aim, called) = (view.target.queue(capacity), std::mem::take(&mut self.called));
         if queue.min(delay) < aim.min(self.suspect(view)) / 4 {
             (self.emptied_at, self.modest_at) = (now, now);
             return self.survivor.take().map(|_| Finding::Ours);
@@ -141,7 +155,8 @@ impl Pause {
         let refilled = self.overdue && queue > aim * 3 / 4;
         // The first tests come sooner, as there is most to learn then.
         let routine = now - self.emptied_at > routine(rtt) / (4 >> self.tests.min(2));
-        if standing || again || refilled || routine {
+        if standing || again || refilled || routine || called {
+            self.calling = !called && (standing || again);
             // Longer than the queue, to find out whether the base delay has fallen.
             let end = now + (queue + queue * 2 / 5).min(LONGEST.max(aim * 2));
             (self.tests, self.found_ours, self.overdue) = (self.tests + 1, false, false);
