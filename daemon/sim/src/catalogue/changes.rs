@@ -1,5 +1,6 @@
 //! Links and hosts that change in mid-flow.
 
+use crate::link::at_secs;
 use ctcpd::protocol::Mode;
 
 use super::{Case, VOICE_MS, distant, modest};
@@ -80,6 +81,23 @@ pub const CASES: &[Case] = &[
     ("server-restart", |_| across(Action::Restart(Side::Server), [modest()]).most(GapMs, 3000.0)),
     ("client-restart", |_| across(Action::Restart(Side::Client), [modest()]).most(GapMs, 500.0)),
     ("suspend", |_| across(Action::Suspend(Side::Client, 5.0), [modest()]).most(GapMs, 7000.0)),
+    // The sender loses its processor for a third of the time.
+    ("busy-host", |_| {
+        let stalls = (0..500).map(|n| f64::from(n) * 0.03);
+        let download = Scenario::bulk([Duplex::new(20.0, 30.0).loss(0.02)]).measure(5.0, 15.0);
+        stalls
+            .fold(download, |download, at| download.at(at, Action::Stall(Side::Server, 0.01)))
+            .least(OfLimit, 0.85)
+    }),
+    // The link stops whenever the sender does, as a virtual machine's does.
+    ("frozen-host", |seed| {
+        let rate = Curve::two_state(100.0, 0.0, 0.6, 2.0..20.0, seed);
+        let mut download = Scenario::bulk([Duplex::new(rate.clone(), 20.0).queue_ms(200.0)]);
+        for at in (0..15_000).map(|ms| f64::from(ms) / 1000.0).filter(|at| rate.at(at_secs(*at)) == 0.0) {
+            download = download.at(at, Action::Stall(Side::Server, 0.001));
+        }
+        download.measure(5.0, 15.0).least(OfLimit, 0.75)
+    }),
     ("backup-takes-over", |_| {
         let links = [modest().loss(step(0.0, 1.0)), distant()];
         after(-1.0, links).mode(1, Mode::Backup).most(StallMs, 2000.0).least(OfLimit, 0.55)

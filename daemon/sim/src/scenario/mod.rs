@@ -62,6 +62,8 @@ pub enum Action {
     Restart(Side),
     /// The host sleeps for so many seconds.
     Suspend(Side, f64),
+    /// The host is too busy to send for so many seconds.
+    Stall(Side, f64),
     /// The link with this number changes under its traffic.
     Relink(usize, Box<Duplex>),
 }

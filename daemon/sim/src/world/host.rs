@@ -32,6 +32,7 @@ pub struct Host {
     deadline: Time,
     wake_at: Time,
     asleep_until: Time,
+    busy_until: Time,
     /// It has had input since it was last drained.
     stirred: bool,
 }
@@ -62,6 +63,7 @@ impl Host {
             deadline: NEVER,
             wake_at: NEVER,
             asleep_until,
+            busy_until: Time::ZERO,
             stirred: true,
         }
     }
@@ -76,9 +78,13 @@ impl Host {
         self.asleep_until = time;
     }
 
+    pub fn stall_until(&mut self, time: Time) {
+        self.busy_until = time;
+    }
+
     /// When to `drain`.
     pub fn due(&self) -> Time {
-        self.asleep_until.max(if self.stirred { Time::ZERO } else { self.wake_at })
+        self.asleep_until.max(self.busy_until).max(if self.stirred { Time::ZERO } else { self.wake_at })
     }
 
     /// Gives the endpoint input, with the time on its clock. A sleeping host misses it.

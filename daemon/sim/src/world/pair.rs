@@ -107,6 +107,9 @@ impl Pair {
                     self.dial(now);
                 }
             }
+            Action::Stall(side, seconds) => {
+                self.hosts[side as usize].stall_until(now + Duration::from_secs_f64(seconds))
+            }
             Action::Suspend(side, seconds) => {
                 self.hosts[side as usize].suspend_until(now + Duration::from_secs_f64(seconds))
             }

@@ -49,7 +49,7 @@ impl Pacer {
         let slack = rate.bytes_in(SLACK / finer).max(DATAGRAM as f64 / 4.0);
         match self.buckets[class].drained_to(rate, slack) {
             at if at > now => {
-                if class == Class::Bulk && !shallow {
+                if class == Class::Bulk {
                     self.due = Some(at);
                 }
                 Err(at)
