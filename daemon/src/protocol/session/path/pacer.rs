@@ -16,9 +16,9 @@ const SLACK: Duration = Duration::from_micros(1500);
 /// Before a shallow buffer both are this many times shorter.
 const SHALLOW: u32 = 6;
 
-/// A host that was too busy to send makes up for that time, up to the first figure, at this much more
-/// than the pace. Otherwise every such stall would cost capacity that no ack could reveal as missing.
-const CATCH_UP: (Duration, f64) = (Duration::from_millis(50), 1.0);
+/// A host that was too busy to send makes up for up to this much time, at twice the pace. Otherwise every
+/// such stall would cost capacity that no ack could reveal as missing.
+const CATCH_UP: Duration = Duration::from_millis(50);
 
 /// Bulk waits for all that was sent before it, and interactive traffic only for its own kind.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,14 +33,15 @@ impl Pacer {
     /// Bulk asks whether it may send.
     pub fn attend(&mut self, now: Time) {
         if let Some(due) = self.due.take().filter(|due| now - *due > SLACK) {
-            let missed = (now - due - SLACK).min(CATCH_UP.0).div_f64(CATCH_UP.1) + (self.behind_until - due);
-            self.behind_until = now + missed.min(CATCH_UP.0.div_f64(CATCH_UP.1));
+            let missed = now - due - SLACK + (self.behind_until - due);
+            self.behind_until = now + missed.min(CATCH_UP);
         }
     }
 
     fn hurried(&self, now: Time, rate: Rate) -> Rate {
-        if now < self.behind_until { rate * (1.0 + CATCH_UP.1) } else { rate }
+        if now < self.behind_until { rate * 2.0 } else { rate }
     }
+
     /// Bytes that may be sent at once, or when to ask again. A datagram may overrun the allowance.
     pub fn allowance(&mut self, now: Time, rate: Rate, class: Class, shallow: bool) -> Result<usize, Time> {
         let rate = self.hurried(now, rate);

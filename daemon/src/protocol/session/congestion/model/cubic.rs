@@ -5,13 +5,13 @@ use std::time::Duration;
 use crate::protocol::Time;
 use crate::protocol::session::congestion::{DATAGRAM, Progress};
 
-/// The backoff. It is deeper than the standard 0.7, because a paced flow meets fewer of a full queue's
-/// drops than its bursty rival does, and would otherwise take nearly twice the rival's share.
+/// The backoff, and Reno's growth in a round trip. The standard has 0.7 and 0.53, but a paced flow meets
+/// fewer of a full queue's drops than its bursty rival does, and would take twice the rival's share.
 const BETA: f64 = 0.6;
+const RENO_GROWTH: f64 = 0.35;
 
-/// The standard growth: of the curve in datagrams over seconds cubed, and of Reno in a round trip.
+/// The curve's growth, in datagrams over seconds cubed.
 const GROWTH: f64 = 0.4;
-const RENO_GROWTH: f64 = 9.0 / 17.0;
 
 /// Windows are in datagrams.
 #[derive(Clone, Copy, Debug)]
