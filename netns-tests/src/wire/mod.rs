@@ -13,7 +13,7 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 pub use shape::Shape;
 use tun_tap::{Iface, Mode};
 
-use crate::{Direction, Host, sys};
+use crate::{Direction, Host, eventually, sys};
 
 /// A host, and the name of an interface to create on it.
 type End<'a> = (&'a Host, &'a str);
@@ -96,6 +96,8 @@ impl Drop for Wire {
 }
 
 fn open_tap((host, name): End) -> Iface {
+    // A TAP device outlives its wire while a child that another thread forked still has its descriptor.
+    eventually("the old device is gone", || !host.sh("ip -brief link").contains(&format!("\n{name} ")));
     let opened = host.enter(|| {
         let tap = Iface::without_packet_info(name, Mode::Tap)?;
         fcntl(sys::borrow(&tap), FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
