@@ -89,6 +89,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     vec![
         vec![1, 0, 9, 0x81, 3, 0, 0x83, 1, 0x43, 2, 4, 2, 0, 7, 1, 0, 99, 0, 9, 1, 9, 3, 0, 0, 200],
         vec![10, 11, 80, 1, 0x81, 0, 50, 12, 60, 1, 0, 50, 0x89, 1, 12, 200, 1, 0, 20],
+        // The server's dial wins, and it restarts before the client has a path to it.
+        vec![14, 141, 10, 12, 182, 3, 236, 11, 112, 129, 8, 0, 15, 0, 0, 20, 1, 9],
         [step(&[5], &offer), step(&[6], &[7; 111]), step(&[2], &[3; 40])].concat(),
         [step(&[8], &[7; 62]), step(&[7], &answer), vec![0, 250], step(&[7], &answer)].concat(),
     ]

@@ -122,6 +122,8 @@ pub struct Session {
     active_at: Time,
     /// Since when bulk packets have waited without a break.
     backlogged_since: Option<Time>,
+    /// Since when a listener has had packets to send, no path for them, and no word from the peer.
+    pathless_since: Option<Time>,
     tidy_at: Option<Time>,
     taken: (u64, u64),
     drops: DropCounts,
@@ -153,6 +155,7 @@ impl Session {
             sent_at: None,
             active_at: now,
             backlogged_since: None,
+            pathless_since: None,
             tidy_at: None,
             taken: (0, 0),
             drops: DropCounts::default(),
@@ -213,6 +216,12 @@ impl Session {
         self.replan(now);
         self.taken = (self.taken.0 + 1, self.taken.1 + packet.bytes.len() as u64);
         self.entrance.push(now, packet, self.floors(), &mut self.drops);
+        // An uplink that the dialler has named and closed is meant to be silent.
+        if self.role == Role::Listener
+            && self.paths.iter().all(|path| !path.is_open() && path.name.is_empty())
+        {
+            self.pathless_since.get_or_insert(now);
+        }
         self.sent_at = Some(now);
         self.note_traffic(now);
     }
@@ -302,7 +311,7 @@ impl Session {
         self.events.push_back(event);
     }
 
-    /// Since when something sent has waited for an answer with nothing heard on any path.
+    /// Since when something has waited for an answer, or for a first path, with nothing heard on any.
     pub fn unanswered_since(&self) -> Option<Time> {
         let heard = self.paths.iter().filter_map(|path| path.health.heard_at).max();
         // While one path works, the silence of another says nothing about the peer.
@@ -312,6 +321,7 @@ impl Session {
             .filter_map(|path| path.health.unanswered_since)
             .min()
             .map(|since| since.max(heard.unwrap_or(since)))
+            .or(self.pathless_since)
     }
 
     /// The best working route that its mode allows: for a rekey.

@@ -61,6 +61,7 @@ impl Session {
                 self.drops.count(reason);
             }
         }
+        self.pathless_since = None;
         let path = &mut self.paths[at];
         path.health.hear(now);
         path.counters.received(
