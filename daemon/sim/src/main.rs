@@ -60,6 +60,9 @@ struct Run {
     /// Print a line for each interval of this many milliseconds
     #[arg(long, value_name = "MS", value_parser = clap::value_parser!(u32).range(1..))]
     trace: Option<u32>,
+    /// End each line with a hash of every datagram of the run, to show that a change left it as it was
+    #[arg(long)]
+    fingerprint: bool,
     /// Give each link in turn its downward rate from a file of `milliseconds Mbit/s` lines, which repeats
     #[arg(long, value_name = "FILE")]
     rates: Vec<PathBuf>,
@@ -168,7 +171,8 @@ impl Run {
                 let missed = report.misses();
                 let verdict =
                     if missed.is_empty() { String::new() } else { format!("  MISSED {}", missed.join(", ")) };
-                writeln!(out, "{label:20} {seed} {report}{verdict}")?;
+                let hash = if self.fingerprint { format!(" #{}", report.fingerprint) } else { String::new() };
+                writeln!(out, "{label:20} {seed} {report}{verdict}{hash}")?;
                 (runs, misses) = (runs + 1, misses + usize::from(!missed.is_empty()));
             }
         }

@@ -1,6 +1,7 @@
 //! What a run measured.
 
 mod figure;
+mod fingerprint;
 mod span;
 mod trace;
 
@@ -11,6 +12,7 @@ use ctcpd::protocol::Time;
 use ctcpd::protocol::status::PeerStatus;
 
 pub use self::figure::{Bar, Figure};
+pub use self::fingerprint::Fingerprint;
 pub use self::span::Span;
 use crate::link::{Counters, at_secs};
 use crate::{Scenario, Side};
@@ -62,6 +64,7 @@ pub struct Report {
     pub scenario: Scenario,
     pub samples: Vec<Sample>,
     pub flows: Vec<FlowReport>,
+    pub fingerprint: Fingerprint,
     /// The tunnel's goodput over its best uplink alone, if a bar asked for it.
     pub best_alone_mbit: Option<f64>,
 }

@@ -71,7 +71,8 @@ impl<'a> World<'a> {
             self.run_until(deadline);
         }
         let flows = self.sources.into_iter().map(Source::report).collect();
-        Report { scenario: scenario.clone(), samples, flows, best_alone_mbit: None }
+        let fingerprint = self.wires.iter().flatten().map(Wire::fingerprint).collect();
+        Report { scenario: scenario.clone(), samples, flows, fingerprint, best_alone_mbit: None }
     }
 
     /// Connects the tunnels over links that stand still, and then sets the clock to zero.

@@ -4,7 +4,7 @@ use ctcpd::protocol::{Priority, Time};
 
 use super::buffer::Buffer;
 use crate::link::{Link, Model, NEVER};
-use crate::report::LinkSample;
+use crate::report::{Fingerprint, LinkSample};
 use crate::traffic::channel::{IP_HEADER, UDP_HEADER};
 
 /// A datagram's place in a tunnel.
@@ -28,11 +28,17 @@ pub struct Wire {
     due: Time,
     /// The bytes that it could have delivered, and until when they are counted.
     capacity: (f64, Time),
+    fingerprint: Fingerprint,
 }
 
 impl Wire {
     pub fn new(model: Model, seed: u64) -> Wire {
-        Wire { link: Link::new(model, seed), due: NEVER, capacity: (0.0, Time::ZERO) }
+        let (link, fingerprint) = (Link::new(model, seed), Fingerprint::default());
+        Wire { link, due: NEVER, capacity: (0.0, Time::ZERO), fingerprint }
+    }
+
+    pub fn fingerprint(&self) -> Fingerprint {
+        self.fingerprint
     }
 
     pub fn due(&self) -> Time {
@@ -41,6 +47,7 @@ impl Wire {
 
     pub fn send(&mut self, now: Time, label: Option<Label>, priority: Priority, bytes: &[u8]) {
         let size = bytes.len() + if label.is_some() { IP_HEADER + UDP_HEADER } else { 0 };
+        self.fingerprint.record(now, bytes);
         self.link.send(now, size, priority, Cargo { label, bytes: Buffer::new(bytes) });
         self.update_due();
     }
