@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, value_parser};
-use ctcpd::config::{DEFAULT_NAME, Pattern, check_interface_name};
-use ctcpd::protocol::{Knob, Mode};
+use ctcp_api::config::{DEFAULT_NAME, Pattern, check_interface_name};
+use ctcp_proto::{Knob, Mode};
 use ipnet::IpNet;
 
 const EXAMPLES: &str = "\

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use ctcpd::control::{self, ClientError, Host, Request, Response, Status, UplinkStatus};
+use ctcp_api::control::{self, ClientError, Host, Request, Response, Status, UplinkStatus};
 
 use crate::failure::{Failure, Outcome};
 

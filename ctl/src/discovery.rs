@@ -6,8 +6,8 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use ctcpd::config::{DEFAULT_NAME, Document, KeyPolicy};
-use ctcpd::control::{SOCKET_DIRECTORY, is_listening};
+use ctcp_api::config::{DEFAULT_NAME, Document, KeyPolicy};
+use ctcp_api::control::{SOCKET_DIRECTORY, is_listening};
 
 use crate::cli::Target;
 use crate::daemon::Daemon;

@@ -2,8 +2,8 @@
 
 use std::process::ExitCode;
 
-use ctcpd::config::ConfigError;
-use ctcpd::control::ClientError;
+use ctcp_api::config::ConfigError;
+use ctcp_api::control::ClientError;
 
 use crate::view::Console;
 

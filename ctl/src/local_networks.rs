@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use ctcpd::control::Network;
+use ctcp_api::control::Network;
 use ipnet::IpNet;
 use nix::net::if_::InterfaceFlags;
 use nix::sys::socket::SockaddrStorage;

@@ -16,7 +16,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use ctcpd::config::redact;
+use ctcp_api::config::redact;
 
 use cli::Cli;
 use view::Console;

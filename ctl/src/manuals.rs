@@ -44,7 +44,7 @@ fn files(command: Command) -> Vec<(String, String)> {
 #[test]
 fn the_manuals_and_completions_are_up_to_date() {
     let packaging = Path::new(env!("CARGO_MANIFEST_DIR")).join("../packaging");
-    for (file, text) in [Cli::command(), ctcpd::linux::Args::command()].into_iter().flat_map(files) {
+    for (file, text) in [Cli::command(), ctcp_api::DaemonArgs::command()].into_iter().flat_map(files) {
         let path = packaging.join(&file);
         if std::env::var_os("UPDATE").is_some() {
             std::fs::write(&path, &text).unwrap();

@@ -1,7 +1,7 @@
 //! Runs the target that `CTCP_FUZZ` names under libFuzzer. The script `run` is the way to start it.
 #![no_main]
 
-#[path = "../tests/support/mod.rs"]
+#[path = "../proto/tests/support/mod.rs"]
 mod support;
 mod targets;
 

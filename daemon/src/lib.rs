@@ -1,7 +1,9 @@
 //! CTCP: a tunnel that carries IP packets in network-coded blocks over several uplinks at once.
+//!
+//! This crate is the Linux daemon. It also offers the crates that it is built on, under one name.
 
-pub mod coding;
-pub mod config;
-pub mod control;
 pub mod linux;
-pub mod protocol;
+
+pub use ctcp_api::{config, control};
+pub use ctcp_proto as protocol;
+pub use ctcp_proto::coding;

@@ -2,8 +2,8 @@
 
 use std::io::{self, IsTerminal};
 
-use ctcpd::config::read_text;
-use ctcpd::protocol::crypto::PrivateKey;
+use ctcp_api::config::read_text;
+use ctcp_proto::crypto::PrivateKey;
 use ring::rand::{SecureRandom, SystemRandom};
 use serde_json::json;
 

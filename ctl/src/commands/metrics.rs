@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use ctcpd::control::{Status, UplinkState, UplinkStatus};
-use ctcpd::protocol::Rate;
-use ctcpd::protocol::status::{PathState, PathStatus, PeerState, PeerStatus};
+use ctcp_api::control::{Status, UplinkState, UplinkStatus};
+use ctcp_proto::Rate;
+use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
 use serde::Serialize;
 
 use crate::daemon::Daemon;

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use ctcpd::config::{Document, KeyPolicy};
-use ctcpd::control::Request;
+use ctcp_api::config::{Document, KeyPolicy};
+use ctcp_api::control::Request;
 use serde_json::json;
 
 use crate::daemon::Daemon;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use ctcpd::control::{Status, UplinkState};
-use ctcpd::protocol::status::{PathStatus, PeerState, PeerStatus};
+use ctcp_api::control::{Status, UplinkState};
+use ctcp_proto::status::{PathStatus, PeerState, PeerStatus};
 
 use crate::daemon::Daemon;
 use crate::failure::Outcome;

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use ctcpd::control::Status;
-use ctcpd::protocol::status::PathStatus;
+use ctcp_api::control::Status;
+use ctcp_proto::status::PathStatus;
 use serde::Serialize;
 
 use crate::cli::Trace;

@@ -1,8 +1,8 @@
 //! `set` and `get`.
 
-use ctcpd::control::Request;
-use ctcpd::protocol::status::{PeerStatus, TuningStatus};
-use ctcpd::protocol::{Knob, Setting};
+use ctcp_api::control::Request;
+use ctcp_proto::status::{PeerStatus, TuningStatus};
+use ctcp_proto::{Knob, Setting};
 use serde_json::json;
 
 use crate::cli::Target;

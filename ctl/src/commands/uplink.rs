@@ -1,6 +1,6 @@
 //! `uplink`.
 
-use ctcpd::control::{Request, UplinkState, UplinkStatus};
+use ctcp_api::control::{Request, UplinkState, UplinkStatus};
 use serde_json::json;
 
 use crate::cli::UplinkAction;

@@ -7,7 +7,7 @@ pub mod units;
 
 use std::io::{self, ErrorKind, IsTerminal, Write};
 
-use ctcpd::config::redact;
+use ctcp_api::config::redact;
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome};

@@ -1,7 +1,7 @@
 //! How the states and figures of peers and paths look, wherever they are shown.
 
-use ctcpd::protocol::Mode;
-use ctcpd::protocol::status::{PathState, PathStatus, PeerState};
+use ctcp_proto::Mode;
+use ctcp_proto::status::{PathState, PathStatus, PeerState};
 
 use super::{Line, Style, units};
 

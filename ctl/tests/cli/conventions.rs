@@ -2,8 +2,8 @@
 
 use std::fs::{self, File};
 
-use ctcpd::control::{Host, Request, Response};
-use ctcpd::protocol::Mode;
+use ctcp_api::control::{Host, Request, Response};
+use ctcp_proto::Mode;
 
 use crate::scene::{Run, Scene, status};
 
@@ -114,6 +114,8 @@ fn the_sample_configurations_are_valid_but_for_their_key() {
         let report = Run::of(Scene::new().command("validate --json").arg(&sample)).json();
         let warnings = report["warnings"].as_array().unwrap();
         assert!(warnings.iter().all(|warning| warning.as_str().unwrap().contains("private key")), "{report}");
-        assert!(ctcpd::config::Config::load(&sample).unwrap_err().message.contains("sample's private key"));
+        assert!(
+            ctcp_api::config::Config::load(&sample).unwrap_err().message.contains("sample's private key")
+        );
     }
 }

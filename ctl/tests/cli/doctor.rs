@@ -1,7 +1,7 @@
 //! What `doctor` makes of a daemon's reports.
 
-use ctcpd::control::{Host, Lookup, Network, Status, UplinkState};
-use ctcpd::protocol::status::{PathState, PeerState};
+use ctcp_api::control::{Host, Lookup, Network, Status, UplinkState};
+use ctcp_proto::status::{PathState, PeerState};
 use serde_json::Value;
 
 use crate::scene::{Scene, status};

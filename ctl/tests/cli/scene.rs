@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, channel};
 use std::{env, fs, thread};
 
-use ctcpd::config::Config;
-use ctcpd::control::{Host, Request, Response, Status};
+use ctcp_api::config::Config;
+use ctcp_api::control::{Host, Request, Response, Status};
 use serde_json::Value;
 
 /// `status --json` with the fields of release 0.1.

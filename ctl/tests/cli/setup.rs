@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use ctcpd::control::{Host, Request, Response};
+use ctcp_api::control::{Host, Request, Response};
 
 use crate::scene::{Run, Scene, status};
 

@@ -1,7 +1,7 @@
 //! `status`, `get`, `trace` and `metrics`.
 
-use ctcpd::control::Host;
-use ctcpd::protocol::status::PathState;
+use ctcp_api::control::Host;
+use ctcp_proto::status::PathState;
 use serde_json::Value;
 
 use crate::scene::{STATUS, Scene, status};

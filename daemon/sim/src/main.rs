@@ -9,10 +9,10 @@ use std::process::ExitCode;
 use std::sync::Mutex;
 
 use clap::{Args, Parser, ValueEnum};
+use ctcp_proto::Setting;
 use ctcp_sim::link::Curve;
 use ctcp_sim::report::Span;
 use ctcp_sim::{Figure, Report, Scenario, Transport, catalogue, sweep};
-use ctcpd::protocol::Setting;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -1,4 +1,4 @@
-//! The daemon around the protocol: the only part of the library that makes system calls on its behalf.
+//! The daemon around the protocol: the TUN device, the sockets, the host's settings and the event loop.
 //!
 //! One thread moves all packets. What can block (name lookups, `nft`, `resolvectl`, writing to disk)
 //! runs as a short-lived background task.
@@ -20,8 +20,9 @@ mod tun;
 mod udp;
 mod uplinks;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
+
+pub use ctcp_api::DaemonArgs as Args;
 
 use crate::config::Config;
 use error::Error;
@@ -33,27 +34,6 @@ pub mod parsers {
     pub use super::netlink::messages;
     pub use super::tun::{Offloaded, VIRTIO_HEADER, unwrap};
     pub use super::uplinks::{Ledger, Record};
-}
-
-const EXAMPLES: &str = "\
-Examples:
-  ctcpd --config /etc/ctcp/ctcp0.toml                  run a tunnel until SIGTERM
-  RUST_LOG=debug ctcpd --config laptop.toml            the same, with more in the log
-  ctcpd --config /etc/ctcp/ctcp0.toml --cleanup        lift the kill switch after a crash
-
-SIGHUP reloads the file. SIGTERM and SIGINT close the tunnel and undo every change to the host.
-`ctcpctl init` writes a first configuration, and `ctcpctl status` shows the running tunnel.";
-
-/// Runs a CTCP tunnel in the foreground: network-coded, encrypted, over every uplink at once.
-#[derive(Debug, clap::Parser)]
-#[command(name = "ctcpd", version, after_help = EXAMPLES)]
-pub struct Args {
-    /// The configuration file
-    #[arg(short, long, value_name = "FILE")]
-    pub config: PathBuf,
-    /// Undo what a killed daemon left behind (kill switch, NAT, rules, DNS, sysctls), and exit
-    #[arg(long)]
-    pub cleanup: bool,
 }
 
 /// Does all that `ctcpd` does.

@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use ctcpd::config::Interface;
+use ctcp_api::config::Interface;
 
 use super::{Finding, Level};
 

@@ -6,7 +6,7 @@ mod tunnel;
 
 use std::path::Path;
 
-use ctcpd::config::{Config, Document, KeyPolicy, redact};
+use ctcp_api::config::{Config, Document, KeyPolicy, redact};
 use serde::Serialize;
 use serde_json::json;
 

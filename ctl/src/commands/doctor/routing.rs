@@ -1,6 +1,6 @@
 //! Whether packets can get from the tunnel to where they are going.
 
-use ctcpd::control::{Host, Network, Status};
+use ctcp_api::control::{Host, Network, Status};
 use ipnet::IpNet;
 
 use super::Finding;

@@ -1,8 +1,8 @@
 //! What a running daemon's report says about the tunnel's health.
 
-use ctcpd::control::{Host, Status, UplinkState};
-use ctcpd::protocol::status::{PathState, PathStatus, PeerState, PeerStatus};
-use ctcpd::protocol::{DropReason, Mode};
+use ctcp_api::control::{Host, Status, UplinkState};
+use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
+use ctcp_proto::{DropReason, Mode};
 
 use super::Level::{self, Problem, Warning};
 use super::{Finding, routing};

@@ -2,8 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use ctcpd::config::{Config, PeerAddress};
-use ctcpd::control::Network;
+use ctcp_api::config::{Config, PeerAddress};
+use ctcp_api::control::Network;
 use ipnet::IpNet;
 
 use crate::commands::random;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ctcpd::config::{Document, KeyPolicy, PeerAddress};
+use ctcp_api::config::{Document, KeyPolicy, PeerAddress};
 use serde_json::json;
 
 use super::{addresses, templates};

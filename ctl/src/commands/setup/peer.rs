@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use ctcpd::config::{Config, DEFAULT_NAME, Document, Interface, KeyPolicy, PeerAddress};
-use ctcpd::control::{Request, Status};
-use ctcpd::protocol::crypto::PresharedKey;
-use ctcpd::protocol::status::PeerState;
+use ctcp_api::config::{Config, DEFAULT_NAME, Document, Interface, KeyPolicy, PeerAddress};
+use ctcp_api::control::{Request, Status};
+use ctcp_proto::crypto::PresharedKey;
+use ctcp_proto::status::PeerState;
 use ipnet::IpNet;
 use serde::Serialize;
 use serde_json::json;

@@ -5,8 +5,8 @@
 use std::fmt::Display;
 use std::net::IpAddr;
 
-use ctcpd::config::{DEFAULT_NAME, PeerAddress};
-use ctcpd::protocol::crypto::{PresharedKey, PrivateKey, PublicKey};
+use ctcp_api::config::{DEFAULT_NAME, PeerAddress};
+use ctcp_proto::crypto::{PresharedKey, PrivateKey, PublicKey};
 use ipnet::IpNet;
 
 use crate::view::units;

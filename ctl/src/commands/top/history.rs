@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use ctcpd::control::Status;
-use ctcpd::protocol::status::{PathStatus, PeerStatus};
+use ctcp_api::control::Status;
+use ctcp_proto::status::{PathStatus, PeerStatus};
 
 use crate::view::units::share;
 

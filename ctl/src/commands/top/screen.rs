@@ -1,6 +1,6 @@
 //! Lays out one frame, at any size.
 
-use ctcpd::protocol::status::{PathStatus, PeerStatus};
+use ctcp_proto::status::{PathStatus, PeerStatus};
 
 use super::TICK;
 use super::history::{History, LOSS_TICKS, Loss};

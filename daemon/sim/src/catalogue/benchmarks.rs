@@ -1,6 +1,6 @@
 //! The links on which the tunnel is compared with others.
 
-use ctcpd::protocol::Mode;
+use ctcp_proto::Mode;
 
 use super::{Case, VOICE_MS, cellular, wifi};
 use crate::Figure::*;

@@ -1,7 +1,7 @@
 //! Links and hosts that change in mid-flow.
 
 use crate::link::at_secs;
-use ctcpd::protocol::Mode;
+use ctcp_proto::Mode;
 
 use super::{Case, VOICE_MS, distant, modest};
 use crate::Figure::*;

@@ -1,6 +1,6 @@
 //! Promises about bonding, repair, isolation and fairness.
 
-use ctcpd::protocol::Mode;
+use ctcp_proto::Mode;
 
 use super::{Case, VOICE_MS, distant, modest};
 use crate::Figure::*;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use ctcpd::protocol::Time;
+use ctcp_proto::Time;
 
 use crate::Rng;
 

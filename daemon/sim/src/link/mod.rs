@@ -12,7 +12,7 @@ mod tests;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-pub use ctcpd::protocol::{Priority, Rate, Time};
+pub use ctcp_proto::{Priority, Rate, Time};
 pub(crate) use curve::NEVER;
 pub use curve::{Curve, at_secs};
 pub use model::{Model, Policer};

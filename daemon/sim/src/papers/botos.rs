@@ -1,6 +1,6 @@
 //! Section 4 of Botos and Polgar, "FECTCP for High Error and Large Delay Wireless Networks".
 
-use ctcpd::protocol::tuning::Profile;
+use ctcp_proto::tuning::Profile;
 
 use super::{SEED, Table, mbit, percent, run, transfer};
 use crate::{Duplex, Flow, Report, Scenario, Side, Transport};

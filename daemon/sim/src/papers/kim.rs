@@ -1,6 +1,6 @@
 //! Section 6 of Kim et al., "Network Coded TCP (CTCP)". Its testbed loses packets before the bottleneck.
 
-use ctcpd::protocol::tuning::Profile;
+use ctcp_proto::tuning::Profile;
 
 use super::{SEED, Table, mbit, percent, run, transfer};
 use crate::{Duplex, Figure, Flow, Report, Scenario, Transport, Tunnel};

@@ -1,8 +1,8 @@
 //! Section IV of Medina Ruiz, Kieffer and Pesquet-Popescu, "An Adaptive Redundancy Scheme for TCP
 //! with Network Coding".
 
-use ctcpd::protocol::Knob;
-use ctcpd::protocol::tuning::Profile;
+use ctcp_proto::Knob;
+use ctcp_proto::tuning::Profile;
 
 use super::{SEED, Table, mbit, percent, run, transfer, tuned};
 use crate::{Duplex, Flow, Scenario, Transport};

@@ -7,8 +7,8 @@ pub mod ryu;
 mod table;
 pub mod urbina;
 
-use ctcpd::protocol::tuning::Profile;
-use ctcpd::protocol::{Knob, Setting};
+use ctcp_proto::tuning::Profile;
+use ctcp_proto::{Knob, Setting};
 
 pub use self::table::{Table, splice};
 use crate::{Flow, Report, Scenario};

@@ -1,8 +1,8 @@
 //! Section IV of Ryu, Bhadra and Shakkottai, "TCP with feed-forward source coding for wireless
 //! downlink networks".
 
-use ctcpd::protocol::Knob;
-use ctcpd::protocol::tuning::Profile;
+use ctcp_proto::Knob;
+use ctcp_proto::tuning::Profile;
 
 use super::{SEED, Table, mbit, run, transfer, tuned};
 use crate::link::Curve;

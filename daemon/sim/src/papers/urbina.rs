@@ -1,7 +1,7 @@
 //! Sections 3.1 and 4.2 of Urbina, "Applying Network Coding to TCP".
 
-use ctcpd::protocol::Knob;
-use ctcpd::protocol::tuning::Profile;
+use ctcp_proto::Knob;
+use ctcp_proto::tuning::Profile;
 
 use super::{SEED, Table, mbit, percent, run, transfer, tuned};
 use crate::link::Model;

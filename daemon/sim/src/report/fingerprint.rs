@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use ctcpd::protocol::Time;
+use ctcp_proto::Time;
 
 /// A hash of all that was put on the links, and when. A change that only moves or renames code keeps it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -8,8 +8,8 @@ mod trace;
 use std::fmt;
 use std::time::Duration;
 
-use ctcpd::protocol::Time;
-use ctcpd::protocol::status::PeerStatus;
+use ctcp_proto::Time;
+use ctcp_proto::status::PeerStatus;
 
 pub use self::figure::{Bar, Figure};
 pub use self::fingerprint::Fingerprint;

@@ -1,7 +1,7 @@
 //! Rates and shares between two samples.
 
-use ctcpd::protocol::Rate;
-use ctcpd::protocol::status::PeerStatus;
+use ctcp_proto::Rate;
+use ctcp_proto::status::PeerStatus;
 
 use super::{LinkSample, Sample};
 use crate::{Flow, Load, Scenario, Side};

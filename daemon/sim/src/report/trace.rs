@@ -1,6 +1,6 @@
 //! One line for each interval: what the sender believes, beside what is true.
 
-use ctcpd::protocol::status::{PathStatus, PeerStatus};
+use ctcp_proto::status::{PathStatus, PeerStatus};
 
 use super::Span;
 use super::figure::ms;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ctcpd::protocol::Rate;
+use ctcp_proto::Rate;
 
 use super::Side;
 use crate::link::{Curve, Model, Policer};

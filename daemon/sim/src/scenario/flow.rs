@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use ctcpd::protocol::Rate;
+use ctcp_proto::Rate;
 
 use super::Side;
 

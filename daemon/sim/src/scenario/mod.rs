@@ -3,7 +3,7 @@
 mod duplex;
 mod flow;
 
-use ctcpd::protocol::{Limits, Mode, Setting, Tuning};
+use ctcp_proto::{Limits, Mode, Setting, Tuning};
 
 pub use self::duplex::Duplex;
 pub use self::flow::{Carrier, Flow, Load, Transport};

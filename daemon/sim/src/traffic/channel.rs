@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use ctcpd::protocol::{MAX_PACKET, Packet};
+use ctcp_proto::{MAX_PACKET, Packet};
 
 use crate::{Rng, Side};
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use ctcpd::protocol::{Rate, Time};
+use ctcp_proto::{Rate, Time};
 
 /// The longest time within a span in which nothing arrived.
 #[derive(Clone)]

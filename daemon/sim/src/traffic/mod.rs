@@ -9,7 +9,7 @@ mod transfer;
 
 use std::time::Duration;
 
-use ctcpd::protocol::{Packet, Time};
+use ctcp_proto::{Packet, Time};
 
 use self::channel::{Channel, IP_HEADER, Outbox, UDP_HEADER};
 use self::stream::{Pace, Stream};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use ctcpd::protocol::{Packet, Time};
+use ctcp_proto::{Packet, Time};
 
 use super::channel::Outbox;
 use super::meter::{Playout, Silence};

@@ -3,9 +3,9 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use ctcpd::protocol::crypto::PrivateKey;
-use ctcpd::protocol::status::PeerStatus;
-use ctcpd::protocol::{Dial, Endpoint, Event, PeerId, PeerSettings, Setting, Time, Transmit};
+use ctcp_proto::crypto::PrivateKey;
+use ctcp_proto::status::PeerStatus;
+use ctcp_proto::{Dial, Endpoint, Event, PeerId, PeerSettings, Setting, Time, Transmit};
 
 use crate::link::NEVER;
 use crate::traffic::channel::inner_address;

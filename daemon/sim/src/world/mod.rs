@@ -7,8 +7,8 @@ mod wire;
 
 use std::time::Duration;
 
-use ctcpd::protocol::status::PeerState;
-use ctcpd::protocol::{MAX_BATCH, Packet, Priority, Time};
+use ctcp_proto::status::PeerState;
+use ctcp_proto::{MAX_BATCH, Packet, Priority, Time};
 
 use self::pair::Pair;
 use self::wire::Wire;

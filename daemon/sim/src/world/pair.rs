@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use ctcpd::protocol::{Dial, Event, Packet, Route, SocketId, Time};
+use ctcp_proto::{Dial, Event, Packet, Route, SocketId, Time};
 
 use super::host::Host;
 use super::wire::{Label, Wire};

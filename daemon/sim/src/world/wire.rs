@@ -1,6 +1,6 @@
 //! One direction of a running link, and what it carries.
 
-use ctcpd::protocol::{Priority, Time};
+use ctcp_proto::{Priority, Time};
 
 use super::buffer::Buffer;
 use crate::link::{Link, Model, NEVER};

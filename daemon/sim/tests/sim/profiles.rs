@@ -1,9 +1,9 @@
 //! Every mix of a profile's parts works, and the papers' claims that reproduce go on doing so.
 
+use ctcp_proto::tuning::{Coding, Congestion, Profile, Redundancy};
+use ctcp_proto::{Knob, Setting};
 use ctcp_sim::papers::{self, botos, kim, mbit, medina_ruiz, run, ryu, tuned, urbina};
 use ctcp_sim::{Action, Duplex, Figure, Flow, Report, Rng, Scenario, Side};
-use ctcpd::protocol::tuning::{Coding, Congestion, Profile, Redundancy};
-use ctcpd::protocol::{Knob, Setting};
 
 use crate::SEED;
 

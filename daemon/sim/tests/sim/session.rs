@@ -1,8 +1,8 @@
 //! The session on hostile links. Every run also checks that packets leave intact, once and in order.
 
+use ctcp_proto::tuning::Profile;
+use ctcp_proto::{Knob, Setting};
 use ctcp_sim::{Action, Duplex, Figure, Flow, Report, Rng, Scenario, Side};
-use ctcpd::protocol::tuning::Profile;
-use ctcpd::protocol::{Knob, Setting};
 
 use crate::{SEED, case};
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ctcpd::protocol::Time;
+use ctcp_proto::Time;
 
 use super::{Feedback, Window};
 

@@ -7,7 +7,7 @@ mod policing;
 use std::ops::Range;
 use std::time::Duration;
 
-use ctcpd::protocol::Time;
+use ctcp_proto::Time;
 
 use self::bbr::Bbr;
 use self::cubic::Cubic;

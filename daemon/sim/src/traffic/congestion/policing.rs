@@ -1,6 +1,6 @@
 //! BBR's detector of policers. Heavy random loss fools it, which is much of why BBR collapses there.
 
-use ctcpd::protocol::Time;
+use ctcp_proto::Time;
 
 /// An interval lasts this many rounds, and ends on a loss.
 const INTERVAL_ROUNDS: std::ops::RangeInclusive<u32> = 4..=16;

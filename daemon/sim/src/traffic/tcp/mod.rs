@@ -10,7 +10,7 @@ mod sender;
 use std::ops::Range;
 use std::time::Duration;
 
-use ctcpd::protocol::{Packet, Time};
+use ctcp_proto::{Packet, Time};
 
 use self::header::{ACK, Header, MAX_HEADER, SYN};
 use self::receiver::{Ack, Receiver};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ctcpd::protocol::Time;
+use ctcp_proto::Time;
 
 const MIN_RTO: Duration = Duration::from_millis(200);
 /// A tail loss probe waits this much longer than two round trips.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
 
-use ctcpd::protocol::Time;
+use ctcp_proto::Time;
 
 use super::header::MAX_SACKS;
 use crate::link::NEVER;

@@ -1,0 +1,142 @@
+//! How sessions begin, take new keys and end.
+
+use std::time::Duration;
+
+use super::Peer;
+use super::live::Live;
+use crate::endpoint::Event;
+use crate::endpoint::context::Context;
+use crate::endpoint::keyring::{Keyring, Keys};
+use crate::session::{Role, Session};
+use crate::{MAX_BATCH, MAX_PATHS, Route, Time};
+
+impl Peer {
+    pub(super) fn continues(&self, role: Role, name: u64) -> bool {
+        self.live.as_ref().is_some_and(|live| live.role == role && live.name == name)
+    }
+
+    /// A response for the session called `name` came over `route` after `rtt`.
+    pub(super) fn adopt_as_dialler(
+        &mut self,
+        now: Time,
+        name: u64,
+        keys: Keys,
+        (route, rtt): (Route, Duration),
+        context: &mut Context,
+    ) {
+        let is_new = self.adopt(now, Role::Dialler, name, keys, context);
+        let Some(live) = &mut self.live else { return };
+        live.rtt = rtt;
+        if is_new {
+            live.session.set_dials(now, &self.dials);
+            live.session.handshake_seen(now, route, rtt);
+        } else {
+            live.session.ping(now);
+        }
+        self.release_waiting(now);
+    }
+
+    /// `proven` is a route that the initiator is known to receive on, with its round trip.
+    pub(super) fn adopt_as_listener(
+        &mut self,
+        now: Time,
+        name: u64,
+        keys: Keys,
+        proven: Option<(Route, Duration)>,
+        context: &mut Context,
+    ) {
+        let is_new = self.adopt(now, Role::Listener, name, keys, context);
+        if let (true, Some(live), Some((route, rtt))) = (is_new, &mut self.live, proven) {
+            live.session.handshake_seen(now, route, rtt);
+        }
+        self.release_waiting(now);
+    }
+
+    /// Gives the keys to the session called `name`, and tells whether it had to be made.
+    fn adopt(&mut self, now: Time, role: Role, name: u64, keys: Keys, context: &mut Context) -> bool {
+        let continues = self.continues(role, name);
+        if let Some(live) = self.live.as_mut().filter(|_| continues) {
+            live.keys.rotate(now, keys, &mut context.entropy);
+            return false;
+        }
+        self.end_session(now, context);
+        let session = self.new_session(now, role, context.budget.ceiling(0), context.entropy.number());
+        let keys = Keyring::new(now, keys, &mut context.entropy);
+        self.live = Some(Box::new(Live { session, role, name, keys, rtt: Duration::ZERO, held: 0 }));
+        context.report(Event::Connected(self.id));
+        true
+    }
+
+    /// Live changes are made live again, so that they outrank either end's configuration as before.
+    pub(super) fn new_session(&self, now: Time, role: Role, memory: usize, seed: u64) -> Session {
+        let mut session = Session::new(now, role, self.settings.tuning, memory, seed);
+        self.tuned.iter().for_each(|setting| session.tune(now, *setting));
+        session
+    }
+
+    fn release_waiting(&mut self, now: Time) {
+        self.waiting.expire(now, &mut self.drops);
+        if let Some(live) = &mut self.live {
+            self.waiting.drain(|packet| live.session.handle_packet(now, packet));
+        }
+    }
+
+    /// Comes before every use of the keys: after a suspend, a packet may be here before the timer is.
+    pub(super) fn end_spent_session(&mut self, now: Time, context: &mut Context) {
+        if self.live.as_ref().is_some_and(|live| live.keys.is_spent(now)) {
+            self.end_session(now, context);
+        }
+    }
+
+    pub(super) fn end_session(&mut self, now: Time, context: &mut Context) {
+        let Some(live) = self.live.take() else { return };
+        self.drops.merge(live.session.drops());
+        // What the peer has overruled since is for the peer to remember.
+        self.tuned.retain(|setting| live.session.tuning().get(setting.knob()) == *setting);
+        super::report::add_traffic(&mut self.earlier_traffic, &live.session.status(now).traffic);
+        // Handshakes under way would continue a session that is no longer here.
+        self.round = None;
+        self.pending.retain(|pending| pending.answer.session != live.name);
+        context.budget.record(live.held, 0);
+        context.report(Event::Disconnected(self.id));
+    }
+
+    /// Says goodbye, and forgets every key but the static ones.
+    pub(crate) fn hang_up(&mut self, now: Time, context: &mut Context) {
+        self.end_spent_session(now, context);
+        if let Some(live) = &mut self.live {
+            live.session.close();
+            let mut buffer = vec![0; MAX_BATCH];
+            // A goodbye for each path, and room for one batch before it.
+            for _ in 0..2 * MAX_PATHS {
+                match live.session.poll_transmit(now, live.keys.sealer(), &mut buffer) {
+                    Some(transmit) => context.send_batch(transmit, &buffer),
+                    None => break,
+                }
+            }
+        }
+        self.end_session(now, context);
+        self.round = None;
+        self.pending.clear();
+        self.release_unused_ids(now, context);
+    }
+
+    pub(super) fn issue_id(&mut self, now: Time, context: &mut Context) -> u32 {
+        self.release_unused_ids(now, context);
+        let id = context.issue_id(self.id, self.pair.steering());
+        self.ids.push(id);
+        id
+    }
+
+    fn release_unused_ids(&mut self, now: Time, context: &mut Context) {
+        self.ids.retain(|&id| {
+            let in_use = self.live.as_ref().is_some_and(|live| live.keys.opener(now, id).is_some())
+                || self.round.as_ref().is_some_and(|round| round.offer.sender == id)
+                || self.pending.iter().any(|pending| pending.answer.sender == id);
+            if !in_use {
+                context.ids.remove(&id);
+            }
+            in_use
+        });
+    }
+}

@@ -1,0 +1,67 @@
+//! A session together with its keys and its share of memory.
+
+use std::time::Duration;
+
+use crate::crypto::Header;
+use crate::endpoint::budget::Budget;
+use crate::endpoint::keyring::Keyring;
+use crate::endpoint::schedule::Need;
+use crate::session::{Role, Session};
+use crate::{DropReason, Time};
+
+/// How long a dialler waits for any answer before it suspects that the peer has lost the session:
+/// three round trips, within these bounds. The upper one allows for a round trip taken in a queue.
+const LEAST_PATIENCE: Duration = Duration::from_secs(1);
+const MOST_PATIENCE: Duration = Duration::from_millis(1500);
+/// A listener that can dial too leaves recovery to the dialler at first, which can keep the session.
+const LISTENER_PATIENCE: Duration = Duration::from_secs(5);
+
+pub(crate) struct Live {
+    pub session: Session,
+    pub role: Role,
+    /// What a later handshake calls this session in order to continue it.
+    pub name: u64,
+    pub keys: Keyring,
+    /// Of the last handshake that this end began.
+    pub rtt: Duration,
+    /// The memory that the budget has down for this session.
+    pub held: usize,
+}
+
+impl Live {
+    /// The packet number and the frames of an authentic datagram that was not seen before.
+    pub(crate) fn open<'a>(
+        &self,
+        now: Time,
+        header: Header,
+        datagram: &'a mut [u8],
+    ) -> Result<(u64, &'a [u8]), DropReason> {
+        let opener = self.keys.opener(now, header.receiver).ok_or(DropReason::UnknownSession)?;
+        let number = self.session.packet_number(header.path, header.truncated)?;
+        let frames = opener.open(header.path, number, datagram).ok_or(DropReason::Forged)?;
+        Ok((number, frames))
+    }
+
+    /// A session grows only when it is called, so setting its ceiling just before is soon enough.
+    pub(crate) fn rebalance(&mut self, budget: &mut Budget) {
+        let held = self.session.memory();
+        budget.record(std::mem::replace(&mut self.held, held), held);
+        self.session.set_memory_limit(budget.ceiling(held));
+    }
+
+    /// Why a handshake is wanted now; or else when one will be, as things stand.
+    pub(crate) fn need(&self, now: Time) -> Result<Need, Option<Time>> {
+        let patience = match self.role {
+            Role::Dialler => (self.rtt * 3).clamp(LEAST_PATIENCE, MOST_PATIENCE),
+            Role::Listener => LISTENER_PATIENCE,
+        };
+        let unanswered = self.keys.unconfirmed_since().or_else(|| self.session.unanswered_since());
+        let recover_at = unanswered.map(|since| since + patience);
+        let rekey_at = (self.role == Role::Dialler).then(|| self.keys.rekey_at());
+        match (recover_at, rekey_at) {
+            (Some(at), _) if at <= now => Ok(Need::Recover),
+            (_, Some(at)) if at <= now => Ok(Need::Rekey),
+            _ => Err(recover_at.into_iter().chain(rekey_at).min()),
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! When a dialler sends initiations, and over which routes.
+
+use std::time::Duration;
+
+use crate::status::PathState;
+use crate::{Dial, Mode, Route, Time};
+
+/// The gap between tries, by how long the peer has been silent. It is short at first, because on a
+/// lossy link half of all tries fail, and long at last, to spare metered links.
+const GAPS: [(Duration, Duration); 4] = [
+    (Duration::from_secs(1), Duration::from_millis(250)),
+    (Duration::from_secs(5), Duration::from_millis(500)),
+    (Duration::from_secs(60), DEMAND_GAP),
+    (Duration::from_secs(300), Duration::from_secs(2)),
+];
+const LONGEST_GAP: Duration = Duration::from_secs(10);
+/// The longest gap while packets are being sent to the peer.
+const DEMAND_GAP: Duration = Duration::from_secs(1);
+/// Gaps are shortened by up to this share, so that the clients of a restarted server spread out.
+const JITTER: f64 = 0.2;
+
+/// Tries that the other uplinks get before the backup ones join in.
+const TRIES_BEFORE_BACKUP: u32 = 2;
+/// Tries that a rekey makes over the best route alone.
+const TRIES_ON_BEST_ROUTE: u32 = 4;
+
+/// When silent uplinks are first reported: well after any round trip, for a new source port loses
+/// the responses that are on their way to the old one. The wait doubles up to the second figure.
+const FIRST_SILENCE: Duration = Duration::from_secs(3);
+const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+
+/// Why a handshake is wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Need {
+    /// There is no session.
+    Connect,
+    /// The session's peer does not answer.
+    Recover,
+    /// The session works, and its keys are getting old.
+    Rekey,
+}
+
+pub(crate) struct Schedule {
+    pub need: Need,
+    began: Time,
+    tries: u32,
+    last_try: Time,
+    next_try: Time,
+    silence: Duration,
+    next_silence: Time,
+}
+
+impl Schedule {
+    pub(crate) fn new(now: Time, need: Need) -> Schedule {
+        Schedule {
+            need,
+            began: now,
+            tries: 0,
+            last_try: now,
+            next_try: now,
+            silence: FIRST_SILENCE,
+            next_silence: now + FIRST_SILENCE,
+        }
+    }
+
+    pub(crate) fn try_now(&mut self, now: Time) {
+        self.next_try = now;
+    }
+
+    /// Somebody has a packet for the peer.
+    pub(crate) fn demand(&mut self) {
+        self.next_try = self.next_try.min(self.last_try + DEMAND_GAP);
+    }
+
+    pub(crate) fn is_due(&self, now: Time) -> bool {
+        self.next_try <= now
+    }
+
+    /// Takes the try that is due. `chance` is from 0 to 1.
+    pub(crate) fn take_try(
+        &mut self,
+        now: Time,
+        dials: &[Dial],
+        best: Option<Route>,
+        chance: f64,
+    ) -> Vec<Route> {
+        let waited = now - self.began;
+        let gap = GAPS.iter().find(|(until, _)| waited < *until).map_or(LONGEST_GAP, |(_, gap)| *gap);
+        let routes = self.routes(dials, best.filter(|_| self.need == Need::Rekey));
+        self.tries = self.tries.saturating_add(1);
+        self.last_try = now;
+        self.next_try = now + gap.mul_f64(1.0 - JITTER * chance);
+        routes
+    }
+
+    fn routes(&self, dials: &[Dial], best: Option<Route>) -> Vec<Route> {
+        let mut routes = Vec::from_iter(best);
+        if best.is_none() || self.tries >= TRIES_ON_BEST_ROUTE {
+            let only_backups = usable(dials).all(|dial| dial.mode == Mode::Backup);
+            let backups = best.is_none() && (only_backups || self.tries >= TRIES_BEFORE_BACKUP);
+            let dials = usable(dials).filter(|dial| backups || dial.mode != Mode::Backup);
+            routes.extend(dials.flat_map(|dial| &dial.routes).filter(|route| Some(**route) != best));
+        }
+        routes
+    }
+
+    /// Whether it is time to report the uplinks as silent. A session does that for itself.
+    pub(crate) fn take_silence(&mut self, now: Time) -> bool {
+        let due = self.need == Need::Connect && self.next_silence <= now;
+        if due {
+            self.silence = (self.silence * 2).min(LONGEST_SILENCE);
+            self.next_silence = now + self.silence;
+        }
+        due
+    }
+
+    pub(crate) fn deadline(&self) -> Time {
+        if self.need == Need::Connect { self.next_try.min(self.next_silence) } else { self.next_try }
+    }
+
+    /// The state of a usable uplink while there is no session.
+    pub(crate) fn path_state(&self, now: Time) -> PathState {
+        if now - self.began < FIRST_SILENCE { PathState::Probing } else { PathState::Blocked }
+    }
+}
+
+pub(crate) fn usable(dials: &[Dial]) -> impl Iterator<Item = &Dial> {
+    dials.iter().filter(|dial| dial.mode != Mode::Off && !dial.routes.is_empty())
+}

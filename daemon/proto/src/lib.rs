@@ -1,0 +1,24 @@
+//! The protocol, free of I/O and clocks: time and a seed come in, datagrams and deadlines come out.
+//!
+//! No dependency does I/O for it, and `clippy.toml` bars the parts of `std` that would.
+
+#![forbid(clippy::disallowed_macros, clippy::disallowed_methods, clippy::disallowed_types)]
+#![warn(unreachable_pub)]
+
+pub mod coding;
+pub mod crypto;
+mod drops;
+mod endpoint;
+mod io;
+pub mod session;
+pub mod status;
+pub mod tuning;
+mod units;
+
+pub use drops::{DropCounts, DropReason};
+pub use endpoint::{Endpoint, Event, Limits, PeerId, PeerSettings};
+pub use io::{
+    Dial, MAX_BATCH, MAX_DATAGRAM, MAX_PACKET, MAX_PATHS, Mode, Packet, Priority, Route, SocketId, Transmit,
+};
+pub use tuning::{Knob, Setting, Tuning};
+pub use units::{Rate, Time};

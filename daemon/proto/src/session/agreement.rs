@@ -1,0 +1,112 @@
+//! The tuning that both ends share, and the telling of it.
+//!
+//! Each knob has a revision. A change takes the next one, the higher revision wins, and the dialler
+//! wins a tie, so both ends arrive at the same values whatever is lost or crosses on the way.
+
+use super::Role;
+use super::wire::{Settings, Uplink};
+use crate::{Knob, Setting, Tuning};
+
+pub(crate) struct Agreement {
+    role: Role,
+    tuning: Tuning,
+    revisions: [u32; Knob::ALL.len()],
+    /// Of what this end has to say, of what the peer has acked, and of what the peer last said.
+    version: u32,
+    acked: u32,
+    heard: u32,
+}
+
+impl Agreement {
+    pub(crate) fn new(role: Role, tuning: Tuning) -> Agreement {
+        let revisions = std::array::from_fn(|at| u32::from(tuning.get(Knob::ALL[at]).code() != 0));
+        Agreement {
+            role,
+            tuning,
+            revisions,
+            version: u32::from(tuning != Tuning::default()),
+            acked: 0,
+            heard: 0,
+        }
+    }
+
+    pub(crate) fn tuning(&self) -> Tuning {
+        self.tuning
+    }
+
+    pub(crate) fn set(&mut self, setting: Setting) {
+        let revision = &mut self.revisions[setting.knob() as usize];
+        // The peer's first revision may be on its way still, and this choice is newer than that.
+        *revision = revision.saturating_add(1).max(2);
+        self.tuning.set(setting);
+        self.changed();
+    }
+
+    /// There is something new to tell.
+    pub(crate) fn changed(&mut self) {
+        self.version += 1;
+    }
+
+    pub(crate) fn untold(&self) -> bool {
+        self.acked < self.version
+    }
+
+    pub(crate) fn acked(&mut self, version: u32) {
+        self.acked = self.acked.max(version);
+    }
+
+    pub(crate) fn settings(&self, uplinks: Vec<Uplink>) -> Settings {
+        let knobs = Knob::ALL.iter().zip(self.revisions).filter(|(_, revision)| *revision > 0);
+        let knobs = knobs.map(|(knob, revision)| (self.tuning.get(*knob), revision)).collect();
+        Settings { version: self.version, knobs, uplinks }
+    }
+
+    /// Returns false for settings that are no news.
+    pub(crate) fn merge(&mut self, settings: &Settings) -> bool {
+        if settings.version <= self.heard {
+            return false;
+        }
+        self.heard = settings.version;
+        for &(setting, revision) in &settings.knobs {
+            let ours = &mut self.revisions[setting.knob() as usize];
+            if revision > *ours || revision == *ours && self.role == Role::Listener {
+                *ours = revision;
+                self.tuning.set(setting);
+            }
+        }
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn numblks(value: &str) -> Setting {
+        Setting::parse("numblks", value).unwrap()
+    }
+
+    fn exchange(a: &mut Agreement, b: &mut Agreement) -> Option<usize> {
+        let (from_a, from_b) = (a.settings(Vec::new()), b.settings(Vec::new()));
+        a.merge(&from_b);
+        b.merge(&from_a);
+        assert_eq!(a.tuning(), b.tuning());
+        a.tuning().numblks()
+    }
+
+    #[test]
+    fn the_later_change_wins_and_the_dialler_wins_a_tie() {
+        let mut pinned = Tuning::default();
+        pinned.set(numblks("8"));
+        let (mut dialler, mut listener) =
+            (Agreement::new(Role::Dialler, Tuning::default()), Agreement::new(Role::Listener, pinned));
+        assert_eq!(exchange(&mut dialler, &mut listener), Some(8));
+        dialler.set(numblks("auto"));
+        assert_eq!(exchange(&mut dialler, &mut listener), None);
+        listener.set(numblks("4"));
+        assert_eq!(exchange(&mut dialler, &mut listener), Some(4));
+        listener.set(numblks("5"));
+        dialler.set(numblks("6"));
+        assert_eq!(exchange(&mut dialler, &mut listener), Some(6));
+    }
+}

@@ -1,0 +1,229 @@
+//! Congestion control, for each path by itself.
+
+mod aimd;
+mod model;
+mod published;
+mod reno;
+mod timer;
+mod tokens;
+mod vegas;
+mod window;
+
+use std::time::Duration;
+
+use model::Model;
+use published::Published;
+
+use super::path::{Delay, Sent, Verdict};
+use crate::tuning::Congestion;
+use crate::{Rate, Time};
+
+/// A full datagram as an IP packet, in bytes.
+pub(crate) const DATAGRAM: usize = 1500;
+
+/// The timing of the newest datagram that an ack covers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sample {
+    pub sent_at: Time,
+    /// Bytes sent on the path up to and with it.
+    pub sent_total: u64,
+    /// Its delay on the way out, plus a constant.
+    pub transit: Duration,
+    /// How long the oldest datagram that the ack brings news of has been waited for.
+    pub answer: Duration,
+    /// Its round trip, less the time for which the peer held the ack back.
+    pub rtt: Duration,
+    /// As an IP packet.
+    pub size: u16,
+}
+
+/// What one ack, or one timer, has settled.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Progress {
+    pub now: Time,
+    pub arrived: u32,
+    pub arrived_bytes: u64,
+    pub lost: u32,
+    /// Runs of consecutive datagrams that those lost fall into, and the number of the last.
+    pub bursts: u32,
+    pub last_lost: Option<u64>,
+    /// Datagrams that were counted as lost before.
+    pub late: u32,
+    /// Datagrams of low priority that arrived. The other counts leave them out.
+    pub low_arrived: u32,
+    /// When the oldest of those that arrived was sent, and the newest of those lost.
+    pub oldest: Option<Time>,
+    pub newest_lost: Option<Time>,
+    pub sample: Option<Sample>,
+    /// Whether the path had fallen silent.
+    pub after_silence: bool,
+    /// Bytes still under way.
+    pub in_flight: usize,
+}
+
+impl Progress {
+    pub(crate) fn new(now: Time, after_silence: bool) -> Progress {
+        Progress { now, after_silence, ..Progress::default() }
+    }
+
+    pub(crate) fn count(&mut self, sent: &Sent, verdict: Verdict) {
+        match verdict {
+            Verdict::Arrived => {
+                self.arrived += 1;
+                self.arrived_bytes += u64::from(sent.size);
+                self.oldest.get_or_insert(sent.at);
+            }
+            Verdict::Late => {
+                self.late += 1;
+                self.arrived_bytes += u64::from(sent.size);
+            }
+            Verdict::Lost => {
+                self.lost += 1;
+                self.bursts +=
+                    u32::from(self.last_lost.replace(sent.number).is_none_or(|last| last + 1 < sent.number));
+                self.newest_lost = Some(sent.at);
+            }
+            Verdict::Unknown => {}
+        }
+    }
+}
+
+/// The default controller, or one of the published ones, which all steer a window.
+#[expect(clippy::large_enum_variant, reason = "the large one is the default, and is read for every batch")]
+pub(crate) enum Controller {
+    Model(Model),
+    Published(Published),
+}
+
+impl Controller {
+    pub(crate) fn new(kind: Congestion, now: Time, delay: &Delay) -> Controller {
+        match Published::new(kind, now, delay) {
+            Some(published) => Controller::Published(published),
+            None => Controller::Model(Model::new(now, delay)),
+        }
+    }
+
+    pub(crate) fn kind(&self) -> Congestion {
+        match self {
+            Controller::Model(_) => Congestion::Model,
+            Controller::Published(published) => published.kind(),
+        }
+    }
+
+    pub(crate) fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
+        match self {
+            Controller::Model(model) => model.handle_progress(progress, delay),
+            Controller::Published(published) => published.handle_progress(progress, delay),
+        }
+    }
+
+    /// The peer has yet to see a segment, cut at `cut_at`, that the coding window has left behind.
+    pub(crate) fn handle_unmasked_loss(&mut self, now: Time, cut_at: Time) {
+        if let Controller::Published(published) = self {
+            published.handle_unmasked_loss(now, cut_at);
+        }
+    }
+
+    /// `unanswered` is when the oldest datagram after the newest acked one was sent.
+    pub(crate) fn handle_timeout(&mut self, now: Time, unanswered: Option<Time>) {
+        if let Controller::Published(published) = self {
+            published.handle_timeout(now, unanswered);
+        }
+    }
+
+    pub(crate) fn poll_timeout(&self, unanswered: Option<Time>) -> Option<Time> {
+        match self {
+            Controller::Model(_) => None,
+            Controller::Published(published) => published.poll_timeout(unanswered),
+        }
+    }
+
+    /// Bytes that may be under way.
+    pub(crate) fn window(&self) -> usize {
+        match self {
+            Controller::Model(model) => model.window(),
+            Controller::Published(published) => published.window(),
+        }
+    }
+
+    pub(crate) fn pace(&self) -> Rate {
+        match self {
+            Controller::Model(model) => model.pace(),
+            Controller::Published(published) => published.pace(),
+        }
+    }
+
+    /// No symbol may be sent before this.
+    pub(crate) fn paused_until(&self) -> Time {
+        match self {
+            Controller::Model(model) => model.paused_until(),
+            Controller::Published(_) => Time::ZERO,
+        }
+    }
+
+    /// Whether bursts may be what overflows the bottleneck.
+    pub(crate) fn is_shallow(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_shallow())
+    }
+
+    /// Whether the losses of the moment may well be a queue's.
+    pub(crate) fn is_overloaded(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_overloaded())
+    }
+
+    /// Whether it is keeping ahead of a flow in slow start.
+    pub(crate) fn is_hurrying(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_hurrying())
+    }
+
+    /// Whether it has just paused to test a long queue, and calls on the session's other paths to join.
+    pub(crate) fn take_call(&mut self) -> bool {
+        match self {
+            Controller::Model(model) => model.take_call(),
+            _ => false,
+        }
+    }
+
+    pub(crate) fn join_pause(&mut self, now: Time) {
+        if let Controller::Model(model) = self {
+            model.join_pause(now);
+        }
+    }
+
+    /// Whether it is sending less than it could for a moment, as an experiment.
+    pub(crate) fn is_holding_back(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_holding_back())
+    }
+
+    /// What the path is taken to carry, losses included.
+    pub(crate) fn capacity(&self) -> Rate {
+        match self {
+            Controller::Model(model) => model.capacity(),
+            Controller::Published(published) => published.capacity(),
+        }
+    }
+
+    /// Whether the capacity has yet to be found.
+    pub(crate) fn is_starting(&self) -> bool {
+        match self {
+            Controller::Model(model) => model.is_starting(),
+            Controller::Published(published) => published.is_starting(),
+        }
+    }
+
+    /// The part of the `measured` loss that is not put down to congestion.
+    pub(crate) fn random_loss(&self, measured: f64) -> f64 {
+        match self {
+            Controller::Model(model) => model.random_loss().min(measured),
+            Controller::Published(published) => published.loss().unwrap_or(measured),
+        }
+    }
+
+    /// The delay in queues on the way out.
+    pub(crate) fn queue(&self, delay: &Delay) -> Duration {
+        match self {
+            Controller::Model(model) => model.queue(),
+            Controller::Published(_) => delay.rtt().saturating_sub(delay.min_rtt()),
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Where a path's datagrams go.
+
+use std::time::Duration;
+
+use crate::{Route, Time};
+
+/// A challenge is repeated this often, and this many times for each datagram from the new address,
+/// which keeps what is sent there below three times what came.
+const CHALLENGE_INTERVAL: Duration = Duration::from_millis(100);
+const CHALLENGES: u8 = 2;
+
+/// The most addresses of the peer that one uplink tries.
+const MAX_CANDIDATES: usize = 8;
+
+/// A new address of the peer, which has yet to prove that it receives.
+#[derive(Clone, Debug)]
+struct Claim {
+    route: Route,
+    token: u64,
+    due: Time,
+    left: u8,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Address {
+    route: Option<Route>,
+    /// At the dialler: the routes that the uplink offers.
+    candidates: Vec<Route>,
+    claim: Option<Claim>,
+    /// A challenge to answer, and the route that it came by.
+    response: Option<(u64, Route)>,
+}
+
+impl Address {
+    pub(crate) fn route(&self) -> Option<Route> {
+        self.route
+    }
+
+    /// Returns whether the route in use has changed.
+    pub(crate) fn offer(&mut self, routes: &[Route]) -> bool {
+        self.candidates = routes.iter().copied().take(MAX_CANDIDATES).collect();
+        self.response = None;
+        let before = self.route;
+        let best =
+            |route: &&Route| (Some(**route) != before, Some(route.remote) != before.map(|old| old.remote));
+        self.route = self.candidates.iter().min_by_key(best).copied();
+        self.route != before
+    }
+
+    pub(crate) fn offers(&self, route: Route) -> bool {
+        self.candidates.contains(&route)
+    }
+
+    /// The `n`th route to try while the path does not answer.
+    pub(crate) fn candidate(&self, n: u32) -> Option<Route> {
+        let current = self.candidates.iter().position(|route| Some(*route) == self.route);
+        current.map(|at| self.candidates[(at + n as usize) % self.candidates.len()]).or(self.route)
+    }
+
+    pub(crate) fn adopt(&mut self, route: Route) {
+        (self.route, self.claim) = (Some(route), None);
+    }
+
+    /// At the listener: the newest datagram came by a route that is not the one in use.
+    pub(crate) fn claim(&mut self, now: Time, route: Route, token: impl FnOnce() -> u64) {
+        match &mut self.claim {
+            Some(claim) if claim.route == route => claim.left = CHALLENGES,
+            _ => self.claim = Some(Claim { route, token: token(), due: now, left: CHALLENGES }),
+        }
+    }
+
+    pub(crate) fn challenge_due(&self) -> Option<Time> {
+        self.claim.as_ref().filter(|claim| claim.left > 0).map(|claim| claim.due)
+    }
+
+    pub(crate) fn take_challenge(&mut self, now: Time) -> Option<(u64, Route)> {
+        let claim = self.claim.as_mut()?;
+        (claim.due, claim.left) = (now + CHALLENGE_INTERVAL, claim.left - 1);
+        Some((claim.token, claim.route))
+    }
+
+    /// The claimed route, if `token` proves it.
+    pub(crate) fn proven(&self, token: u64) -> Option<Route> {
+        self.claim.as_ref().filter(|claim| claim.token == token).map(|claim| claim.route)
+    }
+
+    pub(crate) fn challenged(&mut self, token: u64, route: Route) {
+        if self.offers(route) {
+            self.response = Some((token, route));
+        }
+    }
+
+    pub(crate) fn take_response(&mut self) -> Option<(u64, Route)> {
+        self.response.take()
+    }
+}

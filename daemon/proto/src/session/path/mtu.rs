@@ -1,0 +1,121 @@
+//! Path MTU discovery by probing (RFC 8899). Sizes are those of IP packets.
+
+use std::time::Duration;
+
+use super::flight::Verdict;
+use crate::Time;
+
+/// What every path is trusted to carry, and the most that is tried.
+pub(crate) const BASE_MTU: u16 = 1280;
+pub(crate) const MAX_MTU: u16 = 1500;
+
+/// Lost probes that condemn a size. At 30% loss one verdict in 400 is wrong, until the next search.
+const TRIES: u8 = 5;
+
+/// A search ends when it is this close.
+const PRECISION: u16 = 8;
+
+/// How long a result below `MAX_MTU` stands.
+const SEARCH_AGAIN: Duration = Duration::from_secs(30);
+
+/// Large datagrams lost in a row, with a small one arriving after them, that show a black hole.
+const BLACK_HOLE: u32 = 4;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Mtu {
+    size: u16,
+    /// The least size that has failed in this search.
+    failed: Option<u16>,
+    tries: u8,
+    probing: bool,
+    search_at: Time,
+    large_lost: u32,
+}
+
+impl Default for Mtu {
+    fn default() -> Self {
+        Mtu { size: BASE_MTU, failed: None, tries: 0, probing: false, search_at: Time::ZERO, large_lost: 0 }
+    }
+}
+
+impl Mtu {
+    pub(crate) fn size(&self) -> u16 {
+        self.size
+    }
+
+    fn candidate(&self) -> u16 {
+        self.failed.map_or(MAX_MTU, |failed| self.size.midpoint(failed))
+    }
+
+    /// The size of the probe to send now, if one is due.
+    pub(crate) fn take_probe(&mut self, now: Time) -> Option<u16> {
+        let due = self.size < MAX_MTU && !self.probing && now >= self.search_at;
+        self.probing |= due;
+        due.then(|| self.candidate())
+    }
+
+    pub(crate) fn judge_probe(&mut self, now: Time, size: u16, verdict: Verdict) {
+        self.probing &= verdict == Verdict::Late;
+        match verdict {
+            _ if size != self.candidate() => return,
+            Verdict::Unknown => return,
+            Verdict::Arrived | Verdict::Late => (self.size, self.tries) = (size, 0),
+            Verdict::Lost if self.tries + 1 < TRIES => self.tries += 1,
+            Verdict::Lost => (self.failed, self.tries) = (Some(size), 0),
+        }
+        if self.failed.take_if(|failed| *failed - self.size <= PRECISION).is_some() {
+            self.search_at = now + SEARCH_AGAIN;
+        }
+    }
+
+    pub(crate) fn judge(&mut self, size: u16, verdict: Verdict) {
+        match verdict {
+            _ if size <= BASE_MTU || size > self.size => {}
+            Verdict::Lost => self.large_lost += 1,
+            // One of middling size may pass a hole that swallows the full ones.
+            Verdict::Arrived | Verdict::Late if size + PRECISION > self.size => self.large_lost = 0,
+            _ => {}
+        }
+    }
+
+    /// Call once an ack has been judged whole: a burst of loss ends with a large arrival.
+    pub(crate) fn review(&mut self) {
+        if self.large_lost >= BLACK_HOLE {
+            *self = Mtu { probing: self.probing, ..Mtu::default() };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn search(mtu: &mut Mtu, now: Time, real: u16) {
+        while let Some(size) = mtu.take_probe(now) {
+            mtu.judge_probe(now, size, if size <= real { Verdict::Arrived } else { Verdict::Lost });
+        }
+    }
+
+    #[test]
+    fn the_search_ends_just_below_any_mtu_and_finds_a_larger_one_later() {
+        for real in BASE_MTU..=MAX_MTU {
+            let mut mtu = Mtu::default();
+            search(&mut mtu, Time::ZERO, real);
+            assert!((real - PRECISION..=real).contains(&mtu.size()), "{real}: {}", mtu.size());
+            search(&mut mtu, Time::ZERO + SEARCH_AGAIN, MAX_MTU);
+            assert_eq!(mtu.size(), MAX_MTU);
+        }
+    }
+
+    #[test]
+    fn a_burst_of_loss_is_not_a_black_hole() {
+        for (next, expected) in [(MAX_MTU, MAX_MTU), (100, BASE_MTU)] {
+            let mut mtu = Mtu::default();
+            search(&mut mtu, Time::ZERO, MAX_MTU);
+            (0..20).for_each(|_| mtu.judge(MAX_MTU, Verdict::Lost));
+            mtu.judge(next, Verdict::Arrived);
+            mtu.review();
+            assert_eq!(mtu.size(), expected);
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! The packet numbers that came over one path: the replay window, and the source of acks.
+
+use std::time::Duration;
+
+use crate::session::wire::{Ack, MAX_BITMAP, NUMBER_BITS, Writer, expand};
+use crate::{DropReason, Time};
+
+/// How far a datagram may be overtaken and still be accepted.
+const WINDOW: u64 = 4096;
+const WORDS: usize = WINDOW as usize / 64 + 1;
+
+/// Each datagram is reported about this many times, so that even at 50% loss few go unreported.
+const REPEATS: usize = 9;
+
+/// A lone datagram's ack waits this long for company: a little more than a voice call's interval,
+/// so that it can ride on the call's next packet.
+pub(crate) const MAX_ACK_DELAY: Duration = Duration::from_millis(24);
+
+/// This many datagrams are acknowledged however recent the last ack is.
+const MAX_UNACKED: u32 = 96;
+
+pub(crate) struct Received {
+    /// What came, and what of that was accepted.
+    seen: [u64; WORDS],
+    accepted: [u64; WORDS],
+    /// One more than the highest number.
+    end: u64,
+    /// The highest number that asked for an ack, and when it came.
+    largest: Option<(u64, Time)>,
+    /// The lowest number that was news in each of the last reports, and in the next one.
+    news: [u64; REPEATS],
+    unacked: u32,
+    unacked_since: Time,
+    acked_at: Time,
+}
+
+impl Default for Received {
+    fn default() -> Self {
+        Received {
+            seen: [0; WORDS],
+            accepted: [0; WORDS],
+            end: 0,
+            largest: None,
+            news: [0; REPEATS],
+            unacked: 0,
+            unacked_since: Time::ZERO,
+            acked_at: Time::ZERO,
+        }
+    }
+}
+
+fn slot(number: u64) -> (usize, u64) {
+    ((number / 64 % WORDS as u64) as usize, 1 << (number % 64))
+}
+
+impl Received {
+    pub(crate) fn end(&self) -> u64 {
+        self.end
+    }
+
+    fn contains(&self, bits: &[u64; WORDS], number: u64) -> bool {
+        let (word, bit) = slot(number);
+        number < self.end && bits[word] & bit != 0
+    }
+
+    pub(crate) fn check(&self, truncated: u32) -> Result<u64, DropReason> {
+        let number = expand(truncated, NUMBER_BITS, self.end);
+        if number + WINDOW < self.end || self.contains(&self.seen, number) {
+            Err(DropReason::Replayed)
+        } else {
+            Ok(number)
+        }
+    }
+
+    /// Records a datagram that must be neither acknowledged nor accepted again.
+    pub(crate) fn refuse(&mut self, number: u64) {
+        for word in (self.end.div_ceil(64)..=number / 64).take(WORDS) {
+            let (word, _) = slot(word * 64);
+            (self.seen[word], self.accepted[word]) = (0, 0);
+        }
+        let (word, bit) = slot(number);
+        self.seen[word] |= bit;
+        self.end = self.end.max(number + 1);
+    }
+
+    pub(crate) fn insert(&mut self, now: Time, number: u64, wants_ack: bool) {
+        self.refuse(number);
+        let (word, bit) = slot(number);
+        self.accepted[word] |= bit;
+        if !wants_ack {
+            return;
+        }
+        if self.largest.is_none_or(|(largest, _)| number > largest) {
+            self.largest = Some((number, now));
+        }
+        self.news[REPEATS - 1] = self.news[REPEATS - 1].min(number);
+        if self.unacked == 0 {
+            self.unacked_since = now;
+        }
+        self.unacked += 1;
+    }
+
+    /// When the newest datagram that asked for an ack came.
+    pub(crate) fn latest(&self) -> Option<Time> {
+        self.largest.map(|(_, at)| at)
+    }
+
+    /// When an ack must go, if acks are to be `gap` apart.
+    pub(crate) fn ack_due(&self, gap: Duration) -> Option<Time> {
+        match self.unacked {
+            0 => None,
+            1 => Some((self.unacked_since + MAX_ACK_DELAY).max(self.acked_at + gap)),
+            2..MAX_UNACKED => Some(self.acked_at + gap),
+            _ => Some(Time::ZERO),
+        }
+    }
+
+    /// Whether an ack is worth adding to a datagram that leaves anyway.
+    pub(crate) fn ack_welcome(&self, now: Time, gap: Duration) -> bool {
+        self.unacked > 0 && now - self.acked_at >= gap / 2
+    }
+
+    /// Writes an ack of at most `room` bytes. There must be something to acknowledge.
+    pub(crate) fn write_ack(&self, now: Time, path: u8, room: usize, out: &mut Writer) {
+        let (largest, at) = self.largest.unwrap_or_default();
+        let oldest = self.news.into_iter().min().unwrap_or(0).max(self.end.saturating_sub(WINDOW - 8));
+        let mut buffer = [0; MAX_BITMAP];
+        let len = largest.saturating_sub(oldest).div_ceil(8).min((room - Ack::FIXED).min(MAX_BITMAP) as u64);
+        let bitmap = &mut buffer[..len as usize];
+        for (bit, number) in (0..bitmap.len() * 8).zip((0..largest).rev()) {
+            bitmap[bit / 8] |= u8::from(self.contains(&self.accepted, number)) << (bit % 8);
+        }
+        Ack { path, largest: largest as u32, age: now - at, bitmap }.write(out);
+    }
+
+    /// Notes that the ack which was due has left.
+    pub(crate) fn acked(&mut self, now: Time) {
+        self.news.rotate_left(1);
+        self.news[REPEATS - 1] = self.largest.map_or(0, |(largest, _)| largest + 1);
+        (self.unacked, self.acked_at) = (0, now);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_is_accepted_once_and_only_within_the_window() {
+        let mut received = Received::default();
+        for number in [0, 70, 5, WINDOW + 10] {
+            assert_eq!(received.check(number as u32), Ok(number));
+            received.insert(Time::ZERO, number, true);
+            assert_eq!(received.check(number as u32), Err(DropReason::Replayed));
+        }
+        assert_eq!(received.check(10), Err(DropReason::Replayed));
+        assert_eq!(received.check(11), Ok(11));
+        assert_eq!(received.check(70), Err(DropReason::Replayed));
+    }
+
+    #[test]
+    fn a_jump_clears_what_the_ring_held_before() {
+        let mut received = Received::default();
+        (0..WINDOW).for_each(|number| received.insert(Time::ZERO, number, true));
+        received.insert(Time::ZERO, 10 * WINDOW, true);
+        assert!((9 * WINDOW + 1..10 * WINDOW).all(|number| received.check(number as u32) == Ok(number)));
+    }
+}

@@ -1,0 +1,161 @@
+//! When a repair is sent, and which segments it combines: two of a profile's three parts.
+
+mod banded;
+mod dofs;
+mod expected;
+mod factor;
+mod odds;
+mod priority;
+mod range;
+mod rateless;
+mod seen;
+#[cfg(test)]
+mod tests;
+mod transition;
+
+use std::ops::Range;
+use std::time::Duration;
+
+use factor::Factor;
+use priority::Debts;
+use range::Code;
+use seen::Seen;
+
+use super::Wake;
+use super::path::Path;
+use super::stream::{Stream, SymbolId};
+use super::wire::{Class, Report};
+use crate::tuning::Redundancy;
+use crate::{Priority, Time, Tuning};
+
+/// A path is ready to send, and asks whether that should be a repair.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Offer {
+    pub class: Class,
+    /// Whether the capacity would otherwise go unused.
+    pub spare: bool,
+    /// What waiting for feedback costs.
+    pub rtt: Duration,
+    /// The time within which most symbols are heard of, whichever path they take.
+    pub answer: Duration,
+    pub loss: f64,
+}
+
+/// A repair to send.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Order {
+    pub range: Range<u64>,
+    pub priority: Priority,
+}
+
+/// What a repair is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Aim {
+    /// Whatever the block with this index lacks.
+    Block(usize),
+    /// The newest segments of that block, whose fate is not known yet.
+    Newest(usize),
+}
+
+enum Rule {
+    Odds,
+    Expected,
+    Transition,
+    Factor(Factor),
+    Rateless,
+    Priority(Debts),
+}
+
+/// The policy of one stream.
+pub(crate) struct Policy {
+    rule: Rule,
+    code: Code,
+    /// The width W of TCP/NC's coding window.
+    width: u64,
+}
+
+impl Policy {
+    pub(crate) fn new(tuning: Tuning) -> Policy {
+        let width = tuning.coding_wnd().map_or(seen::WIDTH, |width| width as u64);
+        let rule = match tuning.redundancy() {
+            Redundancy::Odds => Rule::Odds,
+            Redundancy::Expected => Rule::Expected,
+            Redundancy::Transition => Rule::Transition,
+            Redundancy::Factor => Rule::Factor(Factor::new(tuning.factor())),
+            Redundancy::Rateless => Rule::Rateless,
+            Redundancy::Priority => Rule::Priority(Debts::new(tuning.factor())),
+        };
+        Policy { rule, code: Code::new(tuning, width), width }
+    }
+
+    /// The repair that is due, if any. It need not be sent.
+    pub(crate) fn order(&mut self, stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<Order> {
+        let aim = match &mut self.rule {
+            Rule::Odds => Aim::Block(odds::choose(stream, offer, wake)?),
+            Rule::Expected => Aim::Block(expected::choose(stream, offer, wake)?),
+            Rule::Transition => Aim::Block(transition::choose(stream, offer, wake)?),
+            Rule::Factor(factor) => factor.choose(stream, offer, self.width)?,
+            Rule::Rateless => Aim::Block(rateless::choose(stream, offer, wake)?),
+            Rule::Priority(_) => Aim::Block(priority::choose(stream, offer, wake)?),
+        };
+        let range = self.code.range(stream, aim, offer.loss).filter(|range| stream.may_repair(range))?;
+        Some(Order { range, priority: Priority::Normal })
+    }
+
+    /// A path that is owed a repair of low priority.
+    pub(crate) fn path_owed(&self) -> Option<usize> {
+        match &self.rule {
+            Rule::Priority(debts) => debts.creditor(),
+            _ => None,
+        }
+    }
+
+    /// The next such repair. It need not be sent.
+    pub(crate) fn low_order(&mut self, stream: &mut Stream, path: usize) -> Option<Order> {
+        let Rule::Priority(debts) = &self.rule else { return None };
+        Some(Order {
+            range: self.code.range(stream, debts.aim(stream, path)?, 0.0)?,
+            priority: Priority::Low,
+        })
+    }
+
+    /// Drops the repairs that a path is owed and cannot be sent.
+    pub(crate) fn forgive(&mut self, path: usize) {
+        if let Rule::Priority(debts) = &mut self.rule {
+            debts.forgive(path);
+        }
+    }
+
+    pub(crate) fn handle_sent(&mut self, stream: &Stream, path: usize, symbol: SymbolId, priority: Priority) {
+        match &mut self.rule {
+            Rule::Factor(factor) => factor.handle_sent(symbol),
+            Rule::Priority(debts) => debts.handle_sent(path, symbol, priority),
+            _ => {}
+        }
+        if let Code::Banded(banded) = &mut self.code {
+            banded.handle_sent(stream, symbol);
+        }
+    }
+
+    /// Takes a report that `stream` has taken, and that came over `path`. If it shows a loss that
+    /// coding has failed to mask, returns when that segment was cut.
+    pub(crate) fn handle_report(&mut self, stream: &Stream, report: &Report, path: &Path) -> Option<Time> {
+        let seen = Seen::new(stream.acknowledged(), report);
+        if let Rule::Factor(factor) = &mut self.rule {
+            factor.handle_report(seen, factor::backlog(path));
+        }
+        seen.unmasked(stream, self.width)
+    }
+}
+
+/// The `numblks` and `blksize` that the user or else the policy's paper asks for, on paths whose
+/// bandwidth-delay product is `bdp` segments.
+pub(crate) fn shape(tuning: Tuning, bdp: f64) -> (Option<usize>, Option<usize>) {
+    let (numblks, blksize) = match tuning.redundancy() {
+        Redundancy::Odds | Redundancy::Factor => (None, None),
+        Redundancy::Expected | Redundancy::Priority => (None, Some(dofs::round_trip_block(bdp))),
+        Redundancy::Transition => (Some(transition::NUMBLKS), Some(transition::BLKSIZE)),
+        Redundancy::Rateless => (None, Some(rateless::BLKSIZE)),
+    };
+    (tuning.numblks().or(numblks), tuning.blksize().or(blksize))
+}

@@ -1,0 +1,20 @@
+//! The redundancy policy of `sparse`: Urbina's block transition.
+//!
+//! A block that has been sent once keeps as much of the window as it lacks dofs, and a tenth more
+//! for bands that turn out useless. The rest goes to the next block.
+
+use super::{Offer, dofs};
+use crate::session::Wake;
+use crate::session::stream::Stream;
+
+/// The thesis sends two blocks of this size at a time.
+pub(crate) const NUMBLKS: usize = 2;
+pub(crate) const BLKSIZE: usize = 128;
+
+const EXTRA_PERCENT: usize = 10;
+
+pub(crate) fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usize> {
+    dofs::oldest_short(stream, offer, wake, None, |tally| {
+        tally.onfly < tally.need * (100 + EXTRA_PERCENT) / 100
+    })
+}

@@ -1,0 +1,193 @@
+//! Two sessions over links that lose, reorder and duplicate, from counters that are about to wrap.
+//! The simulator covers all that needs a model of a link.
+
+use std::collections::{BTreeMap, HashMap};
+
+use etherparse::PacketBuilder;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+use crate::crypto::{Header, Opener, pair};
+use crate::{Dial, MAX_BATCH, Mode, SocketId};
+
+const MS: Duration = Duration::from_millis(1);
+const FLOWS: u64 = 5;
+
+/// Shares of datagrams, in percent.
+#[derive(Clone, Copy, Debug, Default)]
+struct Faults {
+    loss: u64,
+    reordering: u64,
+    duplication: u64,
+}
+
+struct Pair {
+    now: Time,
+    ends: [Session; 2],
+    keys: (Sealer, Opener),
+    faults: Faults,
+    random: Random,
+    /// By arrival time and a serial number: the end that it goes to, and the datagram.
+    wire: BTreeMap<(Time, u64), (usize, Vec<u8>)>,
+    serial: u64,
+    sent: [u64; 2],
+    /// The numbers of the packets delivered, for each end and flow.
+    delivered: HashMap<(usize, u64), Vec<u64>>,
+}
+
+fn route(path: u8) -> Route {
+    Route { socket: SocketId(path.into()), local: None, remote: ([10, 0, 0, path], 1).into() }
+}
+
+/// Its flow, length and contents all follow from its number.
+fn packet(number: u64) -> Vec<u8> {
+    // The last flow moves back and forth between the streams.
+    let len = [20, 150, 1400, 18_000, if number % 60 < 10 { 40_000 } else { 30 }][(number % FLOWS) as usize]
+        + (number * 37 % 61) as usize;
+    let payload: Vec<u8> =
+        number.to_be_bytes().into_iter().chain((0..len).map(|at| (at as u64 ^ number) as u8)).collect();
+    let mut packet = Vec::new();
+    PacketBuilder::ipv4([1; 4], [2; 4], 9)
+        .udp((number % FLOWS) as u16, 9)
+        .write(&mut packet, &payload)
+        .unwrap();
+    packet
+}
+
+impl Pair {
+    /// Segment and packet numbers begin at `first`, and the peers' timestamps just before their wrap.
+    fn new(seed: u64, first: u64) -> Pair {
+        let now = Time::ZERO + Duration::from_micros(u32::MAX.into()) - MS * 700;
+        let mut ends = [Role::Dialler, Role::Listener]
+            .map(|role| Session::new(now, role, Tuning::default(), 64 << 20, seed));
+        let dial =
+            |path| Dial { interface: format!("up{path}"), mode: Mode::Bond, routes: vec![route(path)] };
+        ends[0].set_dials(now, &[dial(0), dial(1)]);
+        for end in &mut ends {
+            end.path_index(now, 1);
+            end.paths.iter_mut().for_each(|path| path.skip_to(first));
+            end.streams.iter_mut().for_each(|stream| stream.skip_to(first));
+            end.receiver.skip_to(first);
+        }
+        let (keys, random) = (pair(&[1; 32]), Random::new(seed));
+        let (faults, wire, delivered) = Default::default();
+        let mut pair = Pair { now, ends, keys, faults, random, wire, serial: 0, sent: [0; 2], delivered };
+        pair.run(MS * 300);
+        pair
+    }
+
+    fn chance(&mut self, percent: u64) -> bool {
+        self.random.token() % 100 < percent
+    }
+
+    fn launch(&mut self, to: usize, datagram: &[u8]) {
+        let path = u32::from(Header::parse(datagram).unwrap().path);
+        for _ in 0..1 + u8::from(self.chance(self.faults.duplication)) {
+            let late = if self.chance(self.faults.reordering) { self.random.token() % 20 } else { 0 };
+            self.serial += 1;
+            if !self.chance(self.faults.loss) {
+                let arrival = self.now + MS * (5 + 15 * path + late as u32);
+                self.wire.insert((arrival, self.serial), (to, datagram.to_vec()));
+            }
+        }
+    }
+
+    fn land(&mut self, to: usize, mut datagram: Vec<u8>) {
+        let Header { path, truncated, .. } = Header::parse(&datagram).unwrap();
+        let Ok(number) = self.ends[to].packet_number(path, truncated) else { return };
+        let frames = self.keys.1.open(path, number, &mut datagram).expect("the right packet number");
+        self.ends[to].handle_frames(self.now, route(path), path, number, frames, &mut |delivered| {
+            let number = u64::from_be_bytes(delivered.bytes[28..36].try_into().unwrap());
+            assert_eq!(delivered.bytes, packet(number));
+            self.delivered.entry((to, number % FLOWS)).or_default().push(number);
+        });
+    }
+
+    fn run(&mut self, span: Duration) {
+        let (end, mut buffer) = (self.now + span, vec![0; MAX_BATCH]);
+        while self.now < end {
+            for from in 0..2 {
+                self.ends[from].handle_timeout(self.now);
+                while let Some(transmit) = self.ends[from].poll_transmit(self.now, &self.keys.0, &mut buffer)
+                {
+                    buffer[..transmit.len]
+                        .chunks(transmit.stride)
+                        .for_each(|datagram| self.launch(1 - from, datagram));
+                }
+            }
+            let timers =
+                self.ends.iter().filter_map(Session::poll_timeout).inspect(|due| assert!(*due > self.now));
+            self.now = timers.chain(self.wire.keys().next().map(|(at, _)| *at)).fold(end, Time::min);
+            while let Some(entry) = self.wire.first_entry().filter(|entry| entry.key().0 <= self.now) {
+                let (to, datagram) = entry.remove();
+                self.land(to, datagram);
+            }
+        }
+    }
+
+    /// Each end sends a packet every 4 ms.
+    fn talk(&mut self, packets: u64) {
+        for _ in 0..packets {
+            for (end, sent) in self.ends.iter_mut().zip(&mut self.sent) {
+                end.handle_packet(self.now, Packet::plain(&packet(*sent)));
+                *sent += 1;
+            }
+            self.run(MS * 4);
+        }
+    }
+
+    /// Checks that no flow was reordered or repeated, and returns the packets delivered to each end.
+    fn delivered_in_order(&self) -> [u64; 2] {
+        assert!(self.delivered.values().all(|numbers| numbers.is_sorted_by(|a, b| a < b)));
+        [0, 1].map(|end| (0..FLOWS).map(|flow| self.delivered[&(end, flow)].len() as u64).sum())
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 16, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn every_packet_arrives_once_and_in_order_while_the_counters_wrap(
+        seed: u64,
+        wrap in prop::sample::select(vec![1u64 << 20, 1 << 24, 1 << 32]),
+        before in 1u64..200,
+        loss in 0u64..25,
+        reordering in 0u64..30,
+        duplication in 0u64..20,
+    ) {
+        let mut pair = Pair::new(seed, wrap - before);
+        pair.faults = Faults { loss, reordering, duplication };
+        pair.talk(400);
+        pair.run(MS * 2500);
+        prop_assert_eq!(pair.delivered_in_order(), [400; 2]);
+        prop_assert!(pair.ends.iter().all(|end| end.floors()[Class::Bulk] > wrap));
+    }
+
+    #[test]
+    fn after_segments_are_given_up_the_rest_still_arrive_whole_and_in_order(seed: u64, loss in 70u64..100) {
+        let mut pair = Pair::new(seed, (1 << 24) - 150);
+        pair.talk(100);
+        pair.faults = Faults { loss, reordering: 20, duplication: 0 };
+        pair.talk(100);
+        pair.faults.loss = 100;
+        pair.run(MS * 2100);
+        pair.faults.loss = 5;
+        pair.run(MS * 3000);
+        let before = pair.delivered_in_order();
+        pair.talk(100);
+        pair.run(MS * 1500);
+        prop_assert_eq!(pair.delivered_in_order(), before.map(|count| count + 100));
+        prop_assert!(pair.ends.iter().any(|end| end.status(pair.now).traffic.rx_abandoned > 0));
+    }
+}
+
+#[test]
+fn an_idle_session_gives_its_buffers_back() {
+    let mut pair = Pair::new(1, 0);
+    pair.faults.loss = 10;
+    pair.talk(300);
+    assert!(pair.ends[0].memory() > 300_000);
+    pair.run(MS * 8000);
+    assert!(pair.ends.iter().all(|end| end.memory() < 16_000));
+}

@@ -1,0 +1,159 @@
+//! The frames of a datagram.
+
+use std::ops::Range;
+
+use super::{Class, Feedback, Malformed, Reader, Writer};
+
+const PADDING: u8 = 0;
+const PING: u8 = 1;
+const CLOSE: u8 = 2;
+pub(super) const FEEDBACK: u8 = 3;
+const CHALLENGE: u8 = 4;
+const RESPONSE: u8 = 5;
+const ABANDON: u8 = 6;
+const HEAD: u8 = 7;
+const TAIL: u8 = 8;
+const PROBE: u8 = 9;
+/// The low bit is the class.
+const SYMBOL: u8 = 16;
+const BULK_SYMBOL: u8 = SYMBOL + 1;
+/// Types from here up carry their length, so that a peer that does not know one can skip it.
+const SKIPPABLE: u8 = 64;
+const SETTINGS: u8 = SKIPPABLE;
+
+/// Sources and repairs have one header, so that full datagrams have one size and batch together.
+pub(crate) const SYMBOL_HEADER: usize = 7;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SymbolHeader {
+    pub class: Class,
+    /// The low 24 bits of the first segment's number.
+    pub first: u32,
+    /// Segments combined, from 1 to 256.
+    pub span: u16,
+    /// Zero for a segment's first transmission.
+    pub seed: u16,
+}
+
+impl SymbolHeader {
+    pub(crate) fn new(class: Class, range: &Range<u64>, seed: u16) -> Self {
+        SymbolHeader {
+            class,
+            first: range.start as u32 & 0xff_ffff,
+            span: (range.end - range.start) as u16,
+            seed,
+        }
+    }
+
+    pub(crate) fn write(self, out: &mut Writer) {
+        out.u8(SYMBOL + self.class as u8);
+        out.u24(self.first.into());
+        out.u8((self.span - 1) as u8);
+        out.u16(self.seed);
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Frame<'a> {
+    /// Asks for feedback at once, on this path.
+    Ping,
+    /// Asks for an ack as a symbol does.
+    Probe,
+    Close,
+    Feedback(Feedback<'a>),
+    Challenge(u64),
+    Response(u64),
+    /// For each stream, the low 24 bits of a number below which nothing more will be sent.
+    Abandon([Option<u32>; 2]),
+    /// The start of a symbol frame too long for the path. The next datagram has its `Tail`.
+    Head(&'a [u8]),
+    Tail(&'a [u8]),
+    Symbol(SymbolHeader, &'a [u8]),
+    /// The body of a [`Settings`](super::Settings).
+    Settings(&'a [u8]),
+}
+
+impl<'a> Frame<'a> {
+    /// The next frame that means something, if there is one.
+    pub(crate) fn read(input: &mut Reader<'a>) -> Result<Option<Frame<'a>>, Malformed> {
+        loop {
+            return Ok(Some(match input.u8().unwrap_or(PADDING) {
+                PADDING => return Ok(None),
+                PING => Frame::Ping,
+                PROBE => Frame::Probe,
+                CLOSE => Frame::Close,
+                FEEDBACK => Frame::Feedback(Feedback::read(input)?),
+                CHALLENGE => Frame::Challenge(input.u64()?),
+                RESPONSE => Frame::Response(input.u64()?),
+                ABANDON => {
+                    let present = input.u8()?;
+                    let mut cut = |bit: u8| (present & bit != 0).then(|| input.u24()).transpose();
+                    Frame::Abandon([cut(1)?, cut(2)?])
+                }
+                HEAD => Frame::Head(input.rest()),
+                TAIL => Frame::Tail(input.rest()),
+                kind @ (SYMBOL | BULK_SYMBOL) => {
+                    let class = Class::from_bit(kind == BULK_SYMBOL);
+                    let (first, span, seed) = (input.u24()?, u16::from(input.u8()?) + 1, input.u16()?);
+                    Frame::Symbol(SymbolHeader { class, first, span, seed }, input.rest())
+                }
+                kind @ SKIPPABLE.. => {
+                    let len = input.varint()?;
+                    let body = input.bytes(len as usize)?;
+                    if kind != SETTINGS {
+                        continue;
+                    }
+                    Frame::Settings(body)
+                }
+                _ => return Err(Malformed),
+            }));
+        }
+    }
+
+    /// A number below 16 that tells the variants apart.
+    pub(crate) fn kind(&self) -> u8 {
+        match self {
+            Frame::Symbol(..) => PADDING,
+            Frame::Ping => PING,
+            Frame::Probe => PROBE,
+            Frame::Close => CLOSE,
+            Frame::Feedback(_) => FEEDBACK,
+            Frame::Challenge(_) => CHALLENGE,
+            Frame::Response(_) => RESPONSE,
+            Frame::Abandon(_) => ABANDON,
+            Frame::Head(_) => HEAD,
+            Frame::Tail(_) => TAIL,
+            Frame::Settings(_) => SYMBOL - 1,
+        }
+    }
+
+    pub(crate) fn write(&self, out: &mut Writer) {
+        let mut typed = |kind: u8, body: &[u8]| {
+            out.u8(kind);
+            out.bytes(body);
+        };
+        match *self {
+            Frame::Ping => typed(PING, &[]),
+            Frame::Probe => typed(PROBE, &[]),
+            Frame::Close => typed(CLOSE, &[]),
+            Frame::Feedback(ref feedback) => typed(FEEDBACK, feedback.body),
+            Frame::Challenge(token) => typed(CHALLENGE, &token.to_be_bytes()),
+            Frame::Response(token) => typed(RESPONSE, &token.to_be_bytes()),
+            Frame::Head(part) => typed(HEAD, part),
+            Frame::Tail(part) => typed(TAIL, part),
+            Frame::Abandon(cuts) => {
+                typed(ABANDON, &[u8::from(cuts[0].is_some()) | u8::from(cuts[1].is_some()) << 1]);
+                cuts.into_iter().flatten().for_each(|cut| out.u24(cut.into()));
+            }
+            Frame::Symbol(header, payload) => {
+                header.write(out);
+                out.bytes(payload);
+            }
+            Frame::Settings(body) => {
+                out.u8(SETTINGS);
+                out.varint(body.len() as u32);
+                out.bytes(body);
+            }
+        }
+    }
+}

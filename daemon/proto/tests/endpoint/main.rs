@@ -1,0 +1,10 @@
+//! Whole endpoints in virtual time: handshakes, keys, routing, and what attackers can do to them.
+
+mod attacks;
+mod connecting;
+mod hostile;
+mod keys;
+mod routing;
+#[path = "../support/mod.rs"]
+mod support;
+mod vectors;
