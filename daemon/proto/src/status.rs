@@ -96,6 +96,8 @@ pub struct PathStatus {
     pub rx_loss: f64,
     /// What the congestion controller takes the path to carry.
     pub capacity_mbit: f64,
+    /// What the congestion controller is doing: `docs/congestion.md` lists the states. Empty without a session.
+    pub congestion_state: String,
     /// Rates over the last second or so.
     pub tx_mbit: f64,
     pub rx_mbit: f64,

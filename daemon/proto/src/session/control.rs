@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::datagram::Batch;
-use super::path::{Cargo, MAX_ACK_DELAY, Path};
+use super::delay::MAX_ACK_DELAY;
+use super::path::{Cargo, Path};
 use super::wire::{Ack, Class, Frame, Report, Writer, write_feedback_head};
 use super::{Role, Session};
 use crate::{MAX_PATHS, Mode, Route, Time, Transmit};

@@ -5,8 +5,9 @@ use std::time::Duration;
 use super::budget::Budget;
 use super::congestion::DATAGRAM;
 use super::datagram::SYMBOL_OVERHEAD;
+use super::delay::MAX_ACK_DELAY;
 use super::entrance::{Aim, Conditions};
-use super::path::{MAX_ACK_DELAY, Path};
+use super::path::Path;
 use super::schedule::{Schedule, goodput};
 use super::stream::Shape;
 use super::wire::Class;
@@ -82,7 +83,7 @@ impl Plan {
         for seat in schedule.seats().iter().filter(|seat| seat.worthwhile) {
             let path = &paths[seat.path];
             capacity = capacity + goodput(path);
-            rtt = rtt.max(path.delay.answer());
+            rtt = rtt.max(path.delay.ack_latency());
             skew = skew.max(seat.skew);
             // A path that has carried no bulk yet has had no reason to probe.
             if path.mtu_matters || !seat.overflow && seat.lead == 0 {
@@ -91,7 +92,7 @@ impl Plan {
         }
         // What took far longer than repairs do was held up by an outage. And a queue that an
         // experiment causes is no reason for a flow to back off.
-        let experimenting = schedule.seats().iter().any(|seat| paths[seat.path].controller.is_holding_back());
+        let experimenting = schedule.seats().iter().any(|seat| paths[seat.path].controller.is_probing_loss());
         let inner_rtt = if experimenting {
             rtt * LONGEST_DELIVERY * 2
         } else {
@@ -175,8 +176,8 @@ impl Session {
         if !std::mem::take(&mut self.stale) {
             return;
         }
-        if self.paths.iter_mut().any(|path| path.controller.take_call()) {
-            self.paths.iter_mut().for_each(|path| path.controller.join_pause(now));
+        if self.paths.iter_mut().any(|path| path.controller.take_drain_request()) {
+            self.paths.iter_mut().for_each(|path| path.controller.join_drain(now));
         }
         self.plan = self.make_plan(now);
         self.entrance.conditions = self.plan.conditions;

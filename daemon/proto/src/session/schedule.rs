@@ -98,7 +98,7 @@ impl Schedule {
             let wait = if seat.overflow && !other.overflow { OVERFLOW_WAIT } else { Duration::ZERO };
             let other = &paths[other.path];
             let gap = arrival(path).saturating_sub(arrival(other)).max(wait);
-            lead += (other.controller.pace() * (1.0 - other.random_loss())).bytes_in(gap);
+            lead += (other.controller.pacing_rate() * (1.0 - other.random_loss())).bytes_in(gap);
             faster = faster + goodput(other);
         }
         let skew = arrival(path).saturating_sub(arrival(first));
@@ -134,7 +134,7 @@ impl Schedule {
 fn arrival(path: &Path) -> Duration {
     // Those behind a lost datagram wait for it too, so it counts twice.
     let loss = path.random_loss();
-    path.delay.transit() + path.delay.rtt().mul_f64(2.0 * loss / (1.0 - loss))
+    path.delay.one_way() + path.delay.rtt().mul_f64(2.0 * loss / (1.0 - loss))
 }
 
 pub(crate) fn goodput(path: &Path) -> Rate {

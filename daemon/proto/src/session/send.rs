@@ -128,7 +128,7 @@ impl Session {
         let (rtt, loss) = (best.delay.rtt(), self.paths[seat.path].random_loss());
         // Until the capacity is found there is taken to be some to spare. A wait for a repair would end
         // the inner flow's slow start, and it would then take many seconds to fill a long path.
-        let spare = seat.lead == 0 && self.paths[seat.path].controller.is_hurrying();
+        let spare = seat.lead == 0 && self.paths[seat.path].controller.in_startup();
         let mut offer = Offer { class, spare, rtt, answer: self.plan.answer, loss };
         // Repairs are at the head of the queue, so a slower path takes one only if there are many.
         let ahead = if seat.lead > 0 { self.streams[class].deficit() } else { 0 };
@@ -236,7 +236,7 @@ impl Session {
             path.restart(batch.now, path.controller.kind());
         }
         let len = path.max_datagram();
-        while path.controller.is_starting() && batch.bytes() < allowance && batch.fits(len) {
+        while !path.controller.filled_pipe() && batch.bytes() < allowance && batch.fits(len) {
             batch.pad(path, len, Cargo::Padding);
         }
         batch.finish(path.address.route()?)

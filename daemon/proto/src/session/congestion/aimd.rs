@@ -3,7 +3,7 @@
 //! A round trip succeeds if as many datagrams arrive, of either priority, as were sent with the high
 //! one. Success adds one to the window and failure halves it. There is no slow start.
 
-use super::Progress;
+use super::AckEvent;
 use super::window::Window;
 use crate::Time;
 
@@ -22,20 +22,20 @@ impl Aimd {
         Aimd { slot_start: now, balance: 0, in_use: false, stale: false }
     }
 
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, window: &mut Window) {
-        self.balance += i64::from(progress.low_arrived + progress.late) - i64::from(progress.lost);
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, window: &mut Window) {
+        self.balance += i64::from(event.low_arrived + event.late) - i64::from(event.lost);
         self.in_use |= window.in_use;
-        if progress.sample.is_none_or(|sample| sample.sent_at < self.slot_start) {
+        if event.sample.is_none_or(|sample| sample.sent_at < self.slot_start) {
             return;
         }
         if !self.stale && self.balance < 0 {
-            return self.fail(progress.now, window);
+            return self.fail(event.now, window);
         }
         if !self.stale {
             window.in_use = self.in_use;
             window.grow(1.0);
         }
-        *self = Aimd::new(progress.now);
+        *self = Aimd::new(event.now);
     }
 
     pub(crate) fn fail(&mut self, now: Time, window: &mut Window) {
@@ -54,8 +54,8 @@ mod tests {
     fn windows(slots: &[(u32, u32)]) -> Vec<f64> {
         let (mut aimd, mut window) = (Aimd::new(ack(100, 0, 0, 0).now), Window::settled(20.0));
         let after = (2..).zip(slots).map(|(slot, &(lost, low_arrived))| {
-            aimd.handle_progress(&ack(slot * 100 - 50, 100, 5, lost), &mut window);
-            aimd.handle_progress(&Progress { low_arrived, ..ack(slot * 100, 100, 5, 0) }, &mut window);
+            aimd.handle_ack(&ack(slot * 100 - 50, 100, 5, lost), &mut window);
+            aimd.handle_ack(&AckEvent { low_arrived, ..ack(slot * 100, 100, 5, 0) }, &mut window);
             window.cwnd()
         });
         after.collect()

@@ -14,7 +14,7 @@ use std::time::Duration;
 use model::Model;
 use published::Published;
 
-use super::path::{Delay, Sent, Verdict};
+use super::delay::DelayEstimator;
 use crate::tuning::Congestion;
 use crate::{Rate, Time};
 
@@ -28,9 +28,9 @@ pub(crate) struct Sample {
     /// Bytes sent on the path up to and with it.
     pub sent_total: u64,
     /// Its delay on the way out, plus a constant.
-    pub transit: Duration,
+    pub one_way: Duration,
     /// How long the oldest datagram that the ack brings news of has been waited for.
-    pub answer: Duration,
+    pub ack_latency: Duration,
     /// Its round trip, less the time for which the peer held the ack back.
     pub rtt: Duration,
     /// As an IP packet.
@@ -39,7 +39,7 @@ pub(crate) struct Sample {
 
 /// What one ack, or one timer, has settled.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Progress {
+pub(crate) struct AckEvent {
     pub now: Time,
     pub arrived: u32,
     pub arrived_bytes: u64,
@@ -61,30 +61,27 @@ pub(crate) struct Progress {
     pub in_flight: usize,
 }
 
-impl Progress {
-    pub(crate) fn new(now: Time, after_silence: bool) -> Progress {
-        Progress { now, after_silence, ..Progress::default() }
+impl AckEvent {
+    pub(crate) fn new(now: Time, after_silence: bool) -> AckEvent {
+        AckEvent { now, after_silence, ..AckEvent::default() }
     }
 
-    pub(crate) fn count(&mut self, sent: &Sent, verdict: Verdict) {
-        match verdict {
-            Verdict::Arrived => {
-                self.arrived += 1;
-                self.arrived_bytes += u64::from(sent.size);
-                self.oldest.get_or_insert(sent.at);
-            }
-            Verdict::Late => {
-                self.late += 1;
-                self.arrived_bytes += u64::from(sent.size);
-            }
-            Verdict::Lost => {
-                self.lost += 1;
-                self.bursts +=
-                    u32::from(self.last_lost.replace(sent.number).is_none_or(|last| last + 1 < sent.number));
-                self.newest_lost = Some(sent.at);
-            }
-            Verdict::Unknown => {}
-        }
+    pub(crate) fn record_arrived(&mut self, sent_at: Time, size: u16) {
+        self.arrived += 1;
+        self.arrived_bytes += u64::from(size);
+        self.oldest.get_or_insert(sent_at);
+    }
+
+    /// A datagram that was declared lost has been acked after all.
+    pub(crate) fn record_late(&mut self, size: u16) {
+        self.late += 1;
+        self.arrived_bytes += u64::from(size);
+    }
+
+    pub(crate) fn record_lost(&mut self, sent_at: Time, number: u64) {
+        self.lost += 1;
+        self.bursts += u32::from(self.last_lost.replace(number).is_none_or(|last| last + 1 < number));
+        self.newest_lost = Some(sent_at);
     }
 }
 
@@ -96,7 +93,7 @@ pub(crate) enum Controller {
 }
 
 impl Controller {
-    pub(crate) fn new(kind: Congestion, now: Time, delay: &Delay) -> Controller {
+    pub(crate) fn new(kind: Congestion, now: Time, delay: &DelayEstimator) -> Controller {
         match Published::new(kind, now, delay) {
             Some(published) => Controller::Published(published),
             None => Controller::Model(Model::new(now, delay)),
@@ -110,10 +107,18 @@ impl Controller {
         }
     }
 
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
+    /// For `status`.
+    pub(crate) fn state_name(&self) -> &'static str {
         match self {
-            Controller::Model(model) => model.handle_progress(progress, delay),
-            Controller::Published(published) => published.handle_progress(progress, delay),
+            Controller::Model(model) => model.state_name(),
+            Controller::Published(published) => published.state_name(),
+        }
+    }
+
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, delay: &DelayEstimator) {
+        match self {
+            Controller::Model(model) => model.handle_ack(event, delay),
+            Controller::Published(published) => published.handle_ack(event, delay),
         }
     }
 
@@ -146,17 +151,17 @@ impl Controller {
         }
     }
 
-    pub(crate) fn pace(&self) -> Rate {
+    pub(crate) fn pacing_rate(&self) -> Rate {
         match self {
-            Controller::Model(model) => model.pace(),
-            Controller::Published(published) => published.pace(),
+            Controller::Model(model) => model.pacing_rate(),
+            Controller::Published(published) => published.pacing_rate(),
         }
     }
 
     /// No symbol may be sent before this.
-    pub(crate) fn paused_until(&self) -> Time {
+    pub(crate) fn drain_until(&self) -> Time {
         match self {
-            Controller::Model(model) => model.paused_until(),
+            Controller::Model(model) => model.drain_until(),
             Controller::Published(_) => Time::ZERO,
         }
     }
@@ -167,32 +172,32 @@ impl Controller {
     }
 
     /// Whether the losses of the moment may well be a queue's.
-    pub(crate) fn is_overloaded(&self) -> bool {
-        matches!(self, Controller::Model(model) if model.is_overloaded())
+    pub(crate) fn queue_may_overflow(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.queue_may_overflow())
     }
 
     /// Whether it is keeping ahead of a flow in slow start.
-    pub(crate) fn is_hurrying(&self) -> bool {
-        matches!(self, Controller::Model(model) if model.is_hurrying())
+    pub(crate) fn in_startup(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.in_startup())
     }
 
     /// Whether it has just paused to test a long queue, and calls on the session's other paths to join.
-    pub(crate) fn take_call(&mut self) -> bool {
+    pub(crate) fn take_drain_request(&mut self) -> bool {
         match self {
-            Controller::Model(model) => model.take_call(),
+            Controller::Model(model) => model.take_drain_request(),
             _ => false,
         }
     }
 
-    pub(crate) fn join_pause(&mut self, now: Time) {
+    pub(crate) fn join_drain(&mut self, now: Time) {
         if let Controller::Model(model) = self {
-            model.join_pause(now);
+            model.join_drain(now);
         }
     }
 
     /// Whether it is sending less than it could for a moment, as an experiment.
-    pub(crate) fn is_holding_back(&self) -> bool {
-        matches!(self, Controller::Model(model) if model.is_holding_back())
+    pub(crate) fn is_probing_loss(&self) -> bool {
+        matches!(self, Controller::Model(model) if model.is_probing_loss())
     }
 
     /// What the path is taken to carry, losses included.
@@ -203,11 +208,11 @@ impl Controller {
         }
     }
 
-    /// Whether the capacity has yet to be found.
-    pub(crate) fn is_starting(&self) -> bool {
+    /// Whether the capacity has been found.
+    pub(crate) fn filled_pipe(&self) -> bool {
         match self {
-            Controller::Model(model) => model.is_starting(),
-            Controller::Published(published) => published.is_starting(),
+            Controller::Model(model) => !model.is_starting(),
+            Controller::Published(published) => !published.is_starting(),
         }
     }
 
@@ -220,7 +225,7 @@ impl Controller {
     }
 
     /// The delay in queues on the way out.
-    pub(crate) fn queue(&self, delay: &Delay) -> Duration {
+    pub(crate) fn queue(&self, delay: &DelayEstimator) -> Duration {
         match self {
             Controller::Model(model) => model.queue(),
             Controller::Published(_) => delay.rtt().saturating_sub(delay.min_rtt()),

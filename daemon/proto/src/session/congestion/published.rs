@@ -8,8 +8,8 @@ use super::timer::Timer;
 use super::tokens::{self, Tokens};
 use super::vegas::Vegas;
 use super::window::{LEAST, Window};
-use super::{DATAGRAM, Progress};
-use crate::session::path::{Delay, MAX_ACK_DELAY};
+use super::{AckEvent, DATAGRAM};
+use crate::session::delay::{DelayEstimator, MAX_ACK_DELAY};
 use crate::tuning::Congestion;
 use crate::{Rate, Time};
 
@@ -45,7 +45,7 @@ pub(crate) struct Published {
 
 impl Published {
     /// `None` for the default controller.
-    pub(crate) fn new(kind: Congestion, now: Time, delay: &Delay) -> Option<Published> {
+    pub(crate) fn new(kind: Congestion, now: Time, delay: &DelayEstimator) -> Option<Published> {
         let (rule, window) = match kind {
             Congestion::Model => return None,
             Congestion::Tokens => (Rule::Tokens(Tokens::default()), Window::new(tokens::INITIAL)),
@@ -76,21 +76,25 @@ impl Published {
         }
     }
 
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
+    pub(crate) fn state_name(&self) -> &'static str {
+        if self.window.in_slow_start() { "slow_start" } else { "avoidance" }
+    }
+
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, delay: &DelayEstimator) {
         let window = &mut self.window;
-        let flew = progress.in_flight + progress.arrived_bytes as usize + progress.lost as usize * DATAGRAM;
+        let flew = event.in_flight + event.arrived_bytes as usize + event.lost as usize * DATAGRAM;
         window.in_use = flew * 2 >= window.bytes();
         match &mut self.rule {
-            Rule::Tokens(tokens) => tokens.handle_progress(progress, window),
-            Rule::Vegas(vegas) => vegas.handle_progress(progress, window),
-            Rule::Reno(reno) => reno.handle_progress(progress, window),
-            Rule::Timer(timer) => timer.handle_progress(progress, window),
-            Rule::Aimd(aimd) => aimd.handle_progress(progress, window),
+            Rule::Tokens(tokens) => tokens.handle_ack(event, window),
+            Rule::Vegas(vegas) => vegas.handle_ack(event, window),
+            Rule::Reno(reno) => reno.handle_ack(event, window),
+            Rule::Timer(timer) => timer.handle_ack(event, window),
+            Rule::Aimd(aimd) => aimd.handle_ack(event, window),
         }
         (self.rtt, self.rto) = (delay.rtt(), self.rule.rto(delay));
-        self.stretch = delay.answer().div_duration_f64(self.rtt).clamp(1.0, MAX_STRETCH);
-        self.acked_at = progress.sample.map(|_| progress.now).or(self.acked_at);
-        self.lost_any |= progress.lost > 0;
+        self.stretch = delay.ack_latency().div_duration_f64(self.rtt).clamp(1.0, MAX_STRETCH);
+        self.acked_at = event.sample.map(|_| event.now).or(self.acked_at);
+        self.lost_any |= event.lost > 0;
     }
 
     pub(crate) fn handle_unmasked_loss(&mut self, now: Time, cut_at: Time) {
@@ -129,7 +133,7 @@ impl Published {
         Rate::of(self.window.bytes() as f64, self.rtt)
     }
 
-    pub(crate) fn pace(&self) -> Rate {
+    pub(crate) fn pacing_rate(&self) -> Rate {
         self.capacity() * if self.window.in_slow_start() { SLOW_START_GAIN } else { 1.0 }
     }
 
@@ -149,7 +153,7 @@ impl Published {
 }
 
 impl Rule {
-    fn rto(&self, delay: &Delay) -> Duration {
+    fn rto(&self, delay: &DelayEstimator) -> Duration {
         match self {
             Rule::Reno(_) => delay.timeout().max(reno::MIN_RTO),
             _ => delay.rtt() * RTO_ROUNDS + MAX_ACK_DELAY,
@@ -168,10 +172,10 @@ mod tests {
 
     /// After an ack of ten datagrams at 100 ms, on a path of 50 ms.
     fn running(kind: Congestion) -> Published {
-        let mut delay = Delay::default();
+        let mut delay = DelayEstimator::default();
         delay.sample_rtt(Time::ZERO, Duration::from_millis(50));
         let mut published = Published::new(kind, Time::ZERO, &delay).unwrap();
-        published.handle_progress(&ack(100, 50, 10, 0), &delay);
+        published.handle_ack(&ack(100, 50, 10, 0), &delay);
         published
     }
 
@@ -194,6 +198,6 @@ mod tests {
     #[test]
     fn the_capacity_is_a_window_each_round_trip() {
         let tokens = running(Congestion::Tokens);
-        assert_eq!((tokens.capacity().mbit(), tokens.pace().mbit()), (4.8, 9.6));
+        assert_eq!((tokens.capacity().mbit(), tokens.pacing_rate().mbit()), (4.8, 9.6));
     }
 }

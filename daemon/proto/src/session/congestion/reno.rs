@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use super::Progress;
+use super::AckEvent;
 use super::window::Window;
 use crate::Time;
 
@@ -20,11 +20,11 @@ pub(crate) struct Reno {
 }
 
 impl Reno {
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, window: &mut Window) {
-        self.newest_lost = self.newest_lost.max(progress.newest_lost);
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, window: &mut Window) {
+        self.newest_lost = self.newest_lost.max(event.newest_lost);
         // Recovery lasts until something sent after the reduction is acked.
-        if progress.sample.is_some_and(|sample| Some(sample.sent_at) >= self.reduced_at) {
-            window.open(progress.acked());
+        if event.sample.is_some_and(|sample| Some(sample.sent_at) >= self.reduced_at) {
+            window.open(event.acked());
         }
     }
 
@@ -54,7 +54,7 @@ mod tests {
     #[test]
     fn a_loss_counts_only_once_coding_has_failed_to_mask_it() {
         let (mut reno, mut window) = (Reno::default(), Window::settled(40.0));
-        reno.handle_progress(&ack(200, 100, 20, 2), &mut window);
+        reno.handle_ack(&ack(200, 100, 20, 2), &mut window);
         assert_eq!(window.cwnd(), 40.5);
         reno.handle_unmasked_loss(at(250), at(100), &mut window);
         assert_eq!(window.cwnd(), 20.25);
@@ -63,9 +63,9 @@ mod tests {
     #[test]
     fn the_losses_of_one_window_halve_it_once() {
         let (mut reno, mut window) = (Reno::default(), Window::settled(40.0));
-        reno.handle_progress(&ack(200, 100, 0, 2), &mut window);
+        reno.handle_ack(&ack(200, 100, 0, 2), &mut window);
         reno.handle_unmasked_loss(at(250), at(100), &mut window);
-        reno.handle_progress(&ack(300, 100, 5, 2), &mut window);
+        reno.handle_ack(&ack(300, 100, 5, 2), &mut window);
         reno.handle_unmasked_loss(at(350), at(200), &mut window);
         assert_eq!(window.cwnd(), 20.0);
     }

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use super::Progress;
+use super::AckEvent;
 use super::window::{LEAST, Window};
 use crate::Time;
 
@@ -28,12 +28,12 @@ pub(crate) struct Timer {
 }
 
 impl Timer {
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, window: &mut Window) {
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, window: &mut Window) {
         // The timer must allow for the datagram that waited longest for this ack.
-        if let Some(oldest) = progress.oldest {
-            self.sample((progress.now - oldest).as_secs_f64());
+        if let Some(oldest) = event.oldest {
+            self.sample((event.now - oldest).as_secs_f64());
         }
-        window.open(progress.acked());
+        window.open(event.acked());
     }
 
     fn sample(&mut self, rtt: f64) {
@@ -67,24 +67,24 @@ mod tests {
     #[test]
     fn the_timer_follows_equations_3_and_4() {
         let (mut timer, mut window) = (Timer::default(), Window::settled(20.0));
-        timer.handle_progress(&ack(500, 100, 1, 0), &mut window);
+        timer.handle_ack(&ack(500, 100, 1, 0), &mut window);
         assert_eq!(timer.duration().unwrap().as_micros(), 130_000);
         // The mean is 120 and σ is 20, so sRTT = 87.5 + 15 and ΔT = 1.3 × 122.5.
-        timer.handle_progress(&ack(600, 140, 1, 0), &mut window);
+        timer.handle_ack(&ack(600, 140, 1, 0), &mut window);
         assert!((timer.duration().unwrap().as_secs_f64() - 0.15925).abs() < 1e-8);
     }
 
     #[test]
     fn a_loss_that_a_later_ack_covers_stays_hidden() {
         let (mut timer, mut window) = (Timer::default(), Window::settled(20.0));
-        timer.handle_progress(&ack(500, 100, 10, 5), &mut window);
+        timer.handle_ack(&ack(500, 100, 10, 5), &mut window);
         assert_eq!(window.cwnd(), 20.5);
     }
 
     #[test]
     fn each_expiry_halves_the_window_until_there_is_nothing_to_halve() {
         let (mut timer, mut window) = (Timer::default(), Window::new(20.0));
-        timer.handle_progress(&ack(500, 100, 1, 0), &mut window);
+        timer.handle_ack(&ack(500, 100, 1, 0), &mut window);
         let unanswered = ack(410, 0, 0, 0).now;
         let expiries = std::iter::from_fn(|| {
             let due = timer.due(unanswered, &window)?;

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use super::Progress;
+use super::AckEvent;
 use super::window::Window;
 use crate::Time;
 
@@ -54,19 +54,19 @@ impl Tokens {
         self.p
     }
 
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, tokens: &mut Window) {
-        if let Some(sample) = progress.sample.filter(|sample| sample.size >= TIMED) {
-            self.rtt.record(progress.now, sample.rtt);
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, tokens: &mut Window) {
+        if let Some(sample) = event.sample.filter(|sample| sample.size >= TIMED) {
+            self.rtt.record(event.now, sample.rtt);
             self.rtt_min = Some(self.rtt_min.map_or(sample.rtt, |least| least.min(sample.rtt)));
         }
-        self.estimate(progress.arrived, progress.lost);
+        self.estimate(event.arrived, event.lost);
         // The paper acks each packet, and an ack that shows a gap earns no token.
-        tokens.open((progress.acked() - f64::from(progress.lost)).max(0.0));
-        if progress.newest_lost > self.backed_off_at {
+        tokens.open((event.acked() - f64::from(event.lost)).max(0.0));
+        if event.newest_lost > self.backed_off_at {
             let beta =
                 self.rtt_min.zip(self.rtt.get()).map_or(1.0, |(least, rtt)| least.div_duration_f64(rtt));
             tokens.back_off(beta * tokens.cwnd());
-            self.backed_off_at = Some(progress.now);
+            self.backed_off_at = Some(event.now);
         }
     }
 
@@ -89,9 +89,9 @@ mod tests {
     use super::super::window::ack;
     use super::*;
 
-    fn after(acks: &[Progress], mut tokens: Window) -> (Tokens, Window) {
+    fn after(acks: &[AckEvent], mut tokens: Window) -> (Tokens, Window) {
         let mut rule = Tokens { p: 0.1, rtt_min: Some(Duration::from_millis(25)), ..Tokens::default() };
-        acks.iter().for_each(|ack| rule.handle_progress(ack, &mut tokens));
+        acks.iter().for_each(|ack| rule.handle_ack(ack, &mut tokens));
         (rule, tokens)
     }
 

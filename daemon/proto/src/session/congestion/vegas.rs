@@ -3,7 +3,7 @@
 //! It compares each round trip with the smoothed one, not with the least. So it feels a queue that
 //! grows suddenly, and not one that stands. Past slow start it ignores loss.
 
-use super::Progress;
+use super::AckEvent;
 use super::window::Window;
 use crate::Time;
 
@@ -22,21 +22,21 @@ pub(crate) struct Vegas {
 }
 
 impl Vegas {
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, window: &mut Window) {
-        let increment = progress.sample.map_or(0.0, |sample| {
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, window: &mut Window) {
+        let increment = event.sample.map_or(0.0, |sample| {
             let rtt = sample.rtt.as_secs_f64();
             let srtt = self.srtt.get_or_insert(rtt);
-            *srtt = rtt + (*srtt - rtt) * (1.0 - PHI).powf(progress.arrived.into());
+            *srtt = rtt + (*srtt - rtt) * (1.0 - PHI).powf(event.arrived.into());
             increment(1.0 - *srtt / rtt)
         });
         if !window.in_slow_start() {
-            let step = increment * progress.acked() / window.cwnd();
+            let step = increment * event.acked() / window.cwnd();
             if step < 0.0 { window.back_off(window.cwnd() + step) } else { window.grow(step) }
-        } else if progress.newest_lost > self.timed_out_at {
+        } else if event.newest_lost > self.timed_out_at {
             // Slow start is Reno's, and ends as Reno's does.
             window.back_off(window.cwnd() / 2.0);
         } else {
-            window.open(progress.acked());
+            window.open(event.acked());
         }
     }
 
@@ -59,9 +59,9 @@ mod tests {
     use super::super::window::ack;
     use super::*;
 
-    fn after(ack: Progress, mut window: Window) -> (Vegas, Window) {
+    fn after(ack: AckEvent, mut window: Window) -> (Vegas, Window) {
         let mut vegas = Vegas { srtt: Some(0.1), timed_out_at: None };
-        vegas.handle_progress(&ack, &mut window);
+        vegas.handle_ack(&ack, &mut window);
         (vegas, window)
     }
 
@@ -92,7 +92,7 @@ mod tests {
     fn slow_start_after_a_timeout_outlasts_the_losses_that_caused_it() {
         let (mut vegas, mut window) = (Vegas::default(), Window::settled(20.0));
         vegas.handle_timeout(ack(450, 0, 0, 0).now, &mut window);
-        vegas.handle_progress(&ack(500, 100, 1, 19), &mut window);
+        vegas.handle_ack(&ack(500, 100, 1, 19), &mut window);
         assert_eq!((window.cwnd(), window.ssthresh), (3.0, 10.0));
     }
 }

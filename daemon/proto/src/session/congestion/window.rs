@@ -1,6 +1,6 @@
 //! The congestion window that the published controllers steer, each by its own rule.
 
-use super::{DATAGRAM, Progress};
+use super::{AckEvent, DATAGRAM};
 
 /// The peer holds back the ack of a lone datagram, so a window of one would all but stop.
 pub(crate) const LEAST: f64 = 2.0;
@@ -66,7 +66,7 @@ impl Window {
     }
 }
 
-impl Progress {
+impl AckEvent {
     /// What arrived, in full datagrams.
     pub(super) fn acked(&self) -> f64 {
         self.arrived_bytes as f64 / DATAGRAM as f64
@@ -75,13 +75,13 @@ impl Progress {
 
 /// An ack that comes at `now_ms`, after a round trip of `rtt_ms` for every datagram in it.
 #[cfg(test)]
-pub(crate) fn ack(now_ms: u64, rtt_ms: u64, arrived: u32, lost: u32) -> Progress {
+pub(crate) fn ack(now_ms: u64, rtt_ms: u64, arrived: u32, lost: u32) -> AckEvent {
     use std::time::Duration;
 
     use crate::Time;
 
     let (now, rtt) = (Time::ZERO + Duration::from_millis(now_ms), Duration::from_millis(rtt_ms));
-    Progress {
+    AckEvent {
         arrived,
         arrived_bytes: u64::from(arrived) * DATAGRAM as u64,
         lost,
@@ -90,12 +90,12 @@ pub(crate) fn ack(now_ms: u64, rtt_ms: u64, arrived: u32, lost: u32) -> Progress
         sample: Some(super::Sample {
             sent_at: now - rtt,
             sent_total: 0,
-            answer: rtt,
-            transit: rtt / 2,
+            ack_latency: rtt,
+            one_way: rtt / 2,
             rtt,
             size: 1500,
         }),
-        ..Progress::new(now, false)
+        ..AckEvent::new(now, false)
     }
 }
 

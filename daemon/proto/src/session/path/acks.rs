@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::mtu::Mtu;
-use super::{ACK_GAP, Cargo, MAX_ACK_DELAY, Path, Sent, Verdict};
-use crate::session::congestion::{Progress, Sample};
+use super::{ACK_GAP, Cargo, Path, Sent, Verdict};
+use crate::session::congestion::{AckEvent, Sample};
+use crate::session::delay::MAX_ACK_DELAY;
 use crate::session::wire::Ack;
 use crate::{DropReason, Time};
 
@@ -26,33 +27,33 @@ impl Path {
         mut settle: impl FnMut(Cargo, bool),
     ) -> Result<(), DropReason> {
         let largest = self.flight.largest_in(ack)?;
-        let mut progress = Progress::new(now, self.health.silence.is_some());
+        let mut event = AckEvent::new(now, self.health.silence.is_some());
         let mtu = &mut self.mtu;
         let timed = self.flight.handle_ack(now, ack, largest, self.delay.rtt(), |sent, verdict| {
-            judge(now, sent, verdict, mtu, &mut progress);
+            judge(now, sent, verdict, mtu, &mut event);
             settle(sent.cargo, matches!(verdict, Verdict::Arrived | Verdict::Late));
         });
         if let Some(sent) = timed {
             let rtt = (now - sent.at).saturating_sub(ack.age).max(Duration::from_micros(1));
-            let transit = written - ack.age - sent.at;
+            let one_way = written - ack.age - sent.at;
             let first = !self.delay.is_measured();
-            let answer = now - progress.oldest.unwrap_or(sent.at);
-            self.delay.sample(now, rtt, answer, transit);
+            let ack_latency = now - event.oldest.unwrap_or(sent.at);
+            self.delay.sample(now, rtt, ack_latency, one_way);
             if first {
                 self.restart(now, self.controller.kind());
             }
-            (self.health.acked_at, self.answer) = (Some(now), self.delay.rtt() + self.ack_gap());
-            progress.sample = Some(Sample {
+            (self.health.acked_at, self.ack_latency) = (Some(now), self.delay.rtt() + self.ack_gap());
+            event.sample = Some(Sample {
                 sent_at: sent.at,
                 sent_total: sent.total,
-                answer,
-                transit,
+                ack_latency,
+                one_way,
                 rtt,
                 size: sent.size,
             });
         }
         self.mtu.review();
-        self.learn(progress);
+        self.learn(event);
         if let Some(silence) = self.health.silence.take_if(|silence| own && largest >= silence.from) {
             if now - silence.since > FORGET_AFTER.max(self.delay.min_rtt() * 4) {
                 self.restart(now, self.controller.kind());
@@ -62,21 +63,21 @@ impl Path {
         Ok(())
     }
 
-    fn learn(&mut self, mut progress: Progress) {
+    fn learn(&mut self, mut event: AckEvent) {
         // An outage says nothing about the loss before or after it.
         const LOST_IN_SILENCE: u32 = 3;
-        if progress.arrived + progress.lost + progress.late + progress.low_arrived == 0 {
+        if event.arrived + event.lost + event.late + event.low_arrived == 0 {
             return;
         }
-        self.counters.lost += u64::from(progress.lost);
-        self.counters.lost = self.counters.lost.saturating_sub(progress.late.into());
-        let lost = if progress.after_silence { progress.lost.min(LOST_IN_SILENCE) } else { progress.lost };
-        let (arrived, lost) = (progress.arrived + progress.late, i64::from(lost) - i64::from(progress.late));
-        self.loss.record(progress.now, arrived, lost);
-        progress.in_flight = self.flight.bytes();
-        self.controller.handle_progress(&progress, &self.delay);
-        if !self.controller.is_overloaded() {
-            self.calm_loss.record(progress.now, arrived, lost);
+        self.counters.lost += u64::from(event.lost);
+        self.counters.lost = self.counters.lost.saturating_sub(event.late.into());
+        let lost = if event.after_silence { event.lost.min(LOST_IN_SILENCE) } else { event.lost };
+        let (arrived, lost) = (event.arrived + event.late, i64::from(lost) - i64::from(event.late));
+        self.loss.record(event.now, arrived, lost);
+        event.in_flight = self.flight.bytes();
+        self.controller.handle_ack(&event, &self.delay);
+        if !self.controller.queue_may_overflow() {
+            self.calm_loss.record(event.now, arrived, lost);
         }
     }
 
@@ -99,7 +100,7 @@ impl Path {
 
     /// When the oldest datagram is given up without an ack, and as what.
     pub(crate) fn loss_due(&self) -> Option<(Time, Verdict)> {
-        let overtaken = self.flight.loss_due(self.delay.answer()).map(|due| (due, Verdict::Lost));
+        let overtaken = self.flight.loss_due(self.delay.ack_latency()).map(|due| (due, Verdict::Lost));
         overtaken.or_else(|| {
             Some((self.flight.oldest()?.at + TRACKED_FOR.max(self.delay.rtt() * 3), Verdict::Unknown))
         })
@@ -111,14 +112,14 @@ impl Path {
             // Most likely the tail of a burst was lost, and then its repair is the best probe.
             self.flight.unanswered().next_back().into_iter().for_each(|sent| settle(sent.cargo, false));
         }
-        let mut progress = Progress::new(now, self.health.silence.is_some());
+        let mut event = AckEvent::new(now, self.health.silence.is_some());
         while let Some((_, verdict)) = self.loss_due().filter(|(due, _)| *due <= now) {
             self.flight.condemn_oldest(verdict, |sent, verdict| {
-                judge(now, sent, verdict, &mut self.mtu, &mut progress);
+                judge(now, sent, verdict, &mut self.mtu, &mut event);
                 settle(sent.cargo, false);
             });
         }
-        self.learn(progress);
+        self.learn(event);
         let unanswered = self.asked().next().map(|sent| sent.at);
         self.controller.handle_timeout(now, unanswered);
     }
@@ -130,7 +131,7 @@ impl Path {
     }
 }
 
-fn judge(now: Time, sent: &Sent, verdict: Verdict, mtu: &mut Mtu, progress: &mut Progress) {
+fn judge(now: Time, sent: &Sent, verdict: Verdict, mtu: &mut Mtu, event: &mut AckEvent) {
     if sent.cargo == Cargo::MtuProbe {
         mtu.judge_probe(now, sent.size, verdict);
     } else if sent.counted {
@@ -138,7 +139,12 @@ fn judge(now: Time, sent: &Sent, verdict: Verdict, mtu: &mut Mtu, progress: &mut
     }
     // A lost probe is no sign of congestion.
     if sent.counted && (sent.cargo != Cargo::MtuProbe || verdict == Verdict::Arrived) {
-        progress.count(sent, verdict);
+        match verdict {
+            Verdict::Arrived => event.record_arrived(sent.at, sent.size),
+            Verdict::Late => event.record_late(sent.size),
+            Verdict::Lost => event.record_lost(sent.at, sent.number),
+            Verdict::Unknown => {}
+        }
     }
-    progress.low_arrived += u32::from(!sent.counted && matches!(verdict, Verdict::Arrived | Verdict::Late));
+    event.low_arrived += u32::from(!sent.counted && matches!(verdict, Verdict::Arrived | Verdict::Late));
 }

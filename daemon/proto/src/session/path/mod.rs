@@ -3,7 +3,6 @@
 
 mod acks;
 mod address;
-mod delay;
 mod flight;
 mod health;
 mod meter;
@@ -15,17 +14,17 @@ mod report;
 use std::time::Duration;
 
 use address::Address;
-pub(crate) use delay::{Delay, PeerClock, Smoothed};
 use flight::Flight;
 pub(crate) use flight::{Cargo, Sent, Verdict};
 use health::Health;
 use meter::Loss;
 use mtu::Mtu;
 use pacer::Pacer;
-pub(crate) use received::{MAX_ACK_DELAY, Received};
+pub(crate) use received::Received;
 use report::Counters;
 
 use super::congestion::{Controller, DATAGRAM};
+use super::delay::DelayEstimator;
 use super::wire::Class;
 use crate::status::PathState;
 use crate::tuning::Congestion;
@@ -48,7 +47,7 @@ pub(crate) struct Path {
     pub health: Health,
     pub received: Received,
     pub flight: Flight,
-    pub delay: Delay,
+    pub delay: DelayEstimator,
     /// All loss, and the loss while no queue was long.
     loss: Loss,
     calm_loss: Loss,
@@ -57,7 +56,7 @@ pub(crate) struct Path {
     pub counters: Counters,
     pacer: Pacer,
     /// How soon an ack is expected, which every datagram needs.
-    answer: Duration,
+    ack_latency: Duration,
     /// The first part of a split symbol, and the number of its datagram.
     pub head: Option<(u64, Vec<u8>)>,
     pub ping_wanted: bool,
@@ -74,7 +73,7 @@ pub(crate) struct Path {
 
 impl Path {
     pub(crate) fn new(now: Time, id: u8, congestion: Congestion) -> Path {
-        let delay = Delay::default();
+        let delay = DelayEstimator::default();
         let mut health = Health::default();
         health.fall_silent(now, 0);
         Path {
@@ -93,7 +92,7 @@ impl Path {
             mtu: Mtu::default(),
             counters: Counters::default(),
             pacer: Pacer::default(),
-            answer: Delay::default().answer(),
+            ack_latency: DelayEstimator::default().ack_latency(),
             head: None,
             ping_wanted: false,
             feedback_owed: false,
@@ -175,12 +174,12 @@ impl Path {
         if self.flight.bytes() >= window || self.flight.is_full() {
             return Err(None);
         }
-        if now < self.controller.paused_until() {
-            return Err(Some(self.controller.paused_until()));
+        if now < self.controller.drain_until() {
+            return Err(Some(self.controller.drain_until()));
         }
         let paced = self
             .pacer
-            .allowance(now, self.controller.pace(), class, self.controller.is_shallow())
+            .allowance(now, self.controller.pacing_rate(), class, self.controller.is_shallow())
             .map_err(Some)?;
         Ok(paced.min(window - self.flight.bytes()))
     }
@@ -200,12 +199,12 @@ impl Path {
         let counted = priority == Priority::Normal;
         if counted {
             let class = if let Cargo::Symbol(class, _) = cargo { class } else { Class::Bulk };
-            self.pacer.spend(now, self.controller.pace(), class, size);
+            self.pacer.spend(now, self.controller.pacing_rate(), class, size);
         }
         if matches!(cargo, Cargo::Symbol(Class::Bulk, _) | Cargo::Padding) {
             self.loaded_at = now;
         }
-        self.flight.push(number, now, self.answer, size as u16, cargo, counted);
+        self.flight.push(number, now, self.ack_latency, size as u16, cargo, counted);
         self.health.ask(now);
     }
 }

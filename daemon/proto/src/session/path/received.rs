@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::session::delay::MAX_ACK_DELAY;
 use crate::session::wire::{Ack, MAX_BITMAP, NUMBER_BITS, Writer, expand};
 use crate::{DropReason, Time};
 
@@ -11,10 +12,6 @@ const WORDS: usize = WINDOW as usize / 64 + 1;
 
 /// Each datagram is reported about this many times, so that even at 50% loss few go unreported.
 const REPEATS: usize = 9;
-
-/// A lone datagram's ack waits this long for company: a little more than a voice call's interval,
-/// so that it can ride on the call's next packet.
-pub(crate) const MAX_ACK_DELAY: Duration = Duration::from_millis(24);
 
 /// This many datagrams are acknowledged however recent the last ack is.
 const MAX_UNACKED: u32 = 96;

@@ -63,6 +63,7 @@ impl Path {
             loss: self.loss.share(),
             rx_loss: counters.rx_loss.share(),
             capacity_mbit: self.controller.capacity().mbit(),
+            congestion_state: self.controller.state_name().to_owned(),
             tx_mbit: tx.mbit(),
             rx_mbit: counters.rx.rate(now).mbit(),
             window_bytes: self.controller.window() as u64,

@@ -20,11 +20,11 @@ impl Base {
         self.minima.into_iter().flatten().min()
     }
 
-    pub(crate) fn record(&mut self, now: Time, transit: Duration, span: Duration) -> Duration {
+    pub(crate) fn record(&mut self, now: Time, one_way: Duration, span: Duration) -> Duration {
         if now - self.since > span {
             *self = Base { minima: [None, self.minima[0]], since: now };
         }
-        self.minima[0] = Some(self.minima[0].map_or(transit, |least| least.min(transit)));
-        self.get().unwrap_or(transit)
+        self.minima[0] = Some(self.minima[0].map_or(one_way, |least| least.min(one_way)));
+        self.get().unwrap_or(one_way)
     }
 }

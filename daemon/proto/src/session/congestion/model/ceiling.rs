@@ -8,7 +8,7 @@
 use std::time::Duration;
 
 use super::epoch::{Epoch, Epochs, Tally};
-use crate::session::congestion::Progress;
+use crate::session::congestion::AckEvent;
 use crate::{Rate, Time};
 
 /// Loss must be this far above the random share, plus two standard deviations, to be suspect.
@@ -141,14 +141,8 @@ impl Ceiling {
     }
 
     /// `allowed` is the rate that the controller permits, and `queued` whether a queue stands.
-    pub(crate) fn handle_progress(
-        &mut self,
-        progress: &Progress,
-        rtt: Duration,
-        allowed: Rate,
-        queued: bool,
-    ) {
-        let Some(epoch) = self.epochs.gather(progress, rtt, self.is_proven() && self.lift >= LIFT.2) else {
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, rtt: Duration, allowed: Rate, queued: bool) {
+        let Some(epoch) = self.epochs.gather(event, rtt, self.is_proven() && self.lift >= LIFT.2) else {
             return;
         };
         let best = self.best();
@@ -157,7 +151,7 @@ impl Ceiling {
         if let Some(mut trial) = self.trial.take() {
             trial.after.add(epoch.tally, 1.0);
             trial.epochs += 1;
-            return self.judge(progress.now, trial, queued);
+            return self.judge(event.now, trial, queued);
         }
         // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
         let pressing = epoch.sent > allowed * if epoch.tally.loss() > LEAP.1 { 0.25 } else { 0.7 }
@@ -168,10 +162,10 @@ impl Ceiling {
             self.suspicious = epoch.tally.excess(self.random) > ALARM;
             self.suspects = if epoch.sent > allowed * 0.25 { self.suspects + 1 } else { 0 };
             if pressing {
-                self.suspect(progress.now, epoch);
+                self.suspect(event.now, epoch);
             }
         } else {
-            self.clear(progress.now, epoch, pressing, rtt);
+            self.clear(event.now, epoch, pressing, rtt);
         }
     }
 

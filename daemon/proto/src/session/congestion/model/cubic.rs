@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::Time;
-use crate::session::congestion::{DATAGRAM, Progress};
+use crate::session::congestion::{AckEvent, DATAGRAM};
 
 /// The backoff, and Reno's growth in a round trip. The standard has 0.7 and 0.53, but a paced flow meets
 /// fewer of a full queue's drops than its bursty rival does, and would take twice the rival's share.
@@ -38,14 +38,14 @@ impl Cubic {
     }
 
     /// Only loss beyond the `random` share counts as congestion.
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, rtt: Duration, random: f64) {
-        let now = progress.now;
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, rtt: Duration, random: f64) {
+        let now = event.now;
         if now - self.round.0 > rtt {
             self.round = (now, 0);
         }
-        self.round.1 += progress.lost;
-        let (acked, expected) = (progress.arrived_bytes as f64 / DATAGRAM as f64, self.window * random);
-        if progress.newest_lost > Some(self.backed_off_at)
+        self.round.1 += event.lost;
+        let (acked, expected) = (event.arrived_bytes as f64 / DATAGRAM as f64, self.window * random);
+        if event.newest_lost > Some(self.backed_off_at)
             && f64::from(self.round.1) > expected + 2.5 * expected.sqrt()
         {
             let window = (self.window * BETA).max(2.0);
@@ -58,7 +58,7 @@ impl Cubic {
                 backed_off_at: now,
                 round: (now, 0),
             };
-        } else if progress.in_flight as f64 / DATAGRAM as f64 + acked > self.window * BETA {
+        } else if event.in_flight as f64 / DATAGRAM as f64 + acked > self.window * BETA {
             let curve = self.peak + GROWTH * ((now + rtt).as_secs_f64() - self.plateau.as_secs_f64()).powi(3);
             self.reno += RENO_GROWTH * acked / self.window;
             let step = (curve - self.window).clamp(0.0, self.window / 2.0) * acked / self.window;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::session::congestion::Progress;
+use crate::session::congestion::AckEvent;
 use crate::{Rate, Time};
 
 /// An epoch lasts a round trip, and one of these: a time, and a number of datagrams. On a slow link
@@ -82,21 +82,17 @@ impl Epochs {
     }
 
     /// The epoch that this progress completes, if any. In a `hurry` a short one will do if it lost nothing.
-    pub(crate) fn gather(&mut self, progress: &Progress, rtt: Duration, hurry: bool) -> Option<Epoch> {
+    pub(crate) fn gather(&mut self, event: &AckEvent, rtt: Duration, hurry: bool) -> Option<Epoch> {
         if let Some(open) = &mut self.open {
-            let lost = f64::from(progress.lost) - f64::from(progress.late);
+            let lost = f64::from(event.lost) - f64::from(event.late);
             open.tally.add(
-                Tally {
-                    count: (progress.arrived + progress.lost).into(),
-                    lost,
-                    bursts: progress.bursts.into(),
-                },
+                Tally { count: (event.arrived + event.lost).into(), lost, bursts: event.bursts.into() },
                 1.0,
             );
-            open.delivered += progress.arrived_bytes;
+            open.delivered += event.arrived_bytes;
         }
-        let sample = progress.sample.filter(|sample| sample.sent_at >= self.from)?;
-        let (sent_at, arrived_at) = (sample.sent_at, sample.sent_at + sample.transit);
+        let sample = event.sample.filter(|sample| sample.sent_at >= self.from)?;
+        let (sent_at, arrived_at) = (sample.sent_at, sample.sent_at + sample.one_way);
         let next = Open {
             sent_at,
             arrived_at,

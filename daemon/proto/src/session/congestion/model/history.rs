@@ -20,7 +20,7 @@ struct Mark {
     sent: u64,
     delivered: u64,
     /// The least since the mark before.
-    transit: Duration,
+    one_way: Duration,
 }
 
 /// What a stretch of datagrams met.
@@ -51,19 +51,19 @@ impl History {
 
     /// `span` is the time that rates and the standing delay are measured over.
     pub(crate) fn record(&mut self, sample: &Sample, span: Duration) {
-        let arrived_at = sample.sent_at + sample.transit;
+        let arrived_at = sample.sent_at + sample.one_way;
         let mut mark = Mark {
             sent_at: sample.sent_at,
             arrived_at,
             sent: sample.sent_total,
             delivered: self.delivered,
-            transit: sample.transit,
+            one_way: sample.one_way,
         };
         let crowded = self.marks.len() > 2
             && self.marks[self.marks.len() - 1].arrived_at - self.marks[self.marks.len() - 2].arrived_at
                 < span / (MARKS / 2);
         if let Some(last) = self.marks.pop_back_if(|_| crowded) {
-            mark.transit = mark.transit.min(last.transit);
+            mark.one_way = mark.one_way.min(last.one_way);
         }
         self.marks.push_back(mark);
         while let Some(second) = self.marks.get(1) {
@@ -94,7 +94,7 @@ impl History {
             .iter()
             .rev()
             .take_while(|mark| newest - mark.arrived_at <= span)
-            .map(|mark| mark.transit)
+            .map(|mark| mark.one_way)
             .min()
     }
 
@@ -103,8 +103,8 @@ impl History {
         let (mut least, mut most) = (Duration::MAX, Duration::ZERO);
         let (mut rise, mut fall) = (Duration::ZERO, Duration::ZERO);
         for mark in &self.marks {
-            (least, most) = (least.min(mark.transit), most.max(mark.transit));
-            (rise, fall) = (rise.max(mark.transit - least), fall.max(most - mark.transit));
+            (least, most) = (least.min(mark.one_way), most.max(mark.one_way));
+            (rise, fall) = (rise.max(mark.one_way - least), fall.max(most - mark.one_way));
         }
         rise.min(fall)
     }

@@ -8,7 +8,7 @@ use super::history::Rates;
 use super::pause::{self, Finding, View};
 use super::{MAX_RATE, MIN_RATE, MIN_SPAN, Model};
 use crate::session::congestion::{DATAGRAM, Sample};
-use crate::session::path::{Delay, Smoothed};
+use crate::session::delay::{DelayEstimator, Smoothed};
 use crate::{Rate, Time};
 
 /// The base delay is remembered for this many routine pauses, or the second many while a rival hides it.
@@ -30,7 +30,7 @@ const LEAST_HELD: f64 = 0.25;
 const DEEP_CUT: f64 = 0.75;
 
 impl Model {
-    pub(super) fn measure(&mut self, now: Time, sample: &Sample, delay: &Delay) {
+    pub(super) fn measure(&mut self, now: Time, sample: &Sample, delay: &DelayEstimator) {
         // The minimum lags for many seconds when the path grows longer.
         let unqueued = delay.min_rtt().max(delay.rtt().saturating_sub(self.queue) / 2);
         let span = (unqueued * 3 / 4).max(MIN_SPAN);
@@ -59,9 +59,9 @@ impl Model {
     fn measure_queue(&mut self, now: Time, sample: &Sample, span: Duration, rtt: Duration) -> Duration {
         let pauses = if self.contest.remembers_rival() { BASE_MEMORY.1 } else { BASE_MEMORY.0 };
         let before = self.base.get();
-        let base = self.base.record(now, sample.transit, pause::routine(rtt) * pauses);
+        let base = self.base.record(now, sample.one_way, pause::routine(rtt) * pauses);
         self.target.note_base_fell(before.unwrap_or(base).saturating_sub(base));
-        self.waited = sample.transit.saturating_sub(base);
+        self.waited = sample.one_way.saturating_sub(base);
         self.queue = self.history.standing(span).unwrap_or(base).saturating_sub(base);
         self.peak = self.peak.max(self.queue);
         self.target.note_queue(now, self.queue, self.capacity);
@@ -69,7 +69,7 @@ impl Model {
         if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some() && self.pause.found_ours() {
             self.target.note_floor(self.queue);
         }
-        Smoothed::update(&mut self.unqueued, sample.answer.saturating_sub(self.waited), 1.0 / 16.0);
+        Smoothed::update(&mut self.unqueued, sample.ack_latency.saturating_sub(self.waited), 1.0 / 16.0);
         base
     }
 

@@ -25,8 +25,8 @@ use history::History;
 use pause::Pause;
 use target::Target;
 
-use super::{DATAGRAM, Progress};
-use crate::session::path::{Delay, Smoothed};
+use super::{AckEvent, DATAGRAM};
+use crate::session::delay::{DelayEstimator, Smoothed};
 use crate::{Rate, Time};
 
 /// The first guess at the capacity is this many datagrams in a round trip, and at most `FIRST_RATE`.
@@ -91,7 +91,7 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    pub(crate) fn new(now: Time, delay: &Delay) -> Model {
+    pub(crate) fn new(now: Time, delay: &DelayEstimator) -> Model {
         let capacity = Rate::of(FIRST_WINDOW * DATAGRAM as f64, delay.rtt()).min(FIRST_RATE);
         let mut model = Model {
             capacity,
@@ -119,24 +119,28 @@ impl Model {
         model
     }
 
+    pub(crate) fn state_name(&self) -> &'static str {
+        if self.starting { "startup" } else { "cruise" }
+    }
+
     pub(crate) fn window(&self) -> usize {
         self.window
     }
 
-    pub(crate) fn pace(&self) -> Rate {
+    pub(crate) fn pacing_rate(&self) -> Rate {
         self.pace
     }
 
-    pub(crate) fn paused_until(&self) -> Time {
+    pub(crate) fn drain_until(&self) -> Time {
         self.pause.until()
     }
 
-    pub(crate) fn take_call(&mut self) -> bool {
-        self.pause.take_call()
+    pub(crate) fn take_drain_request(&mut self) -> bool {
+        self.pause.take_drain_request()
     }
 
     /// Pauses along with another path, if the two may be keeping one queue long between them.
-    pub(crate) fn join_pause(&mut self, now: Time) {
+    pub(crate) fn join_drain(&mut self, now: Time) {
         if self.queue > self.target() && !self.starting {
             self.contest.cut_short(now);
             self.pause.join();
@@ -152,11 +156,11 @@ impl Model {
         self.ceiling.rate().is_some() || self.target.is_shallow()
     }
 
-    pub(crate) fn is_hurrying(&self) -> bool {
+    pub(crate) fn in_startup(&self) -> bool {
         self.starting && self.ceiling.rate().is_none()
     }
 
-    pub(crate) fn is_holding_back(&self) -> bool {
+    pub(crate) fn is_probing_loss(&self) -> bool {
         self.ceiling.is_trying()
     }
 
@@ -169,7 +173,7 @@ impl Model {
     }
 
     /// Whether the queue is so long that it may be overflowing.
-    pub(crate) fn is_overloaded(&self) -> bool {
+    pub(crate) fn queue_may_overflow(&self) -> bool {
         // At the start the flow's own bursts pass for jitter.
         let jitter = if self.starting { Duration::ZERO } else { self.target.jitter };
         self.waited > (self.target.queue(self.capacity) + jitter) * 2
@@ -186,26 +190,26 @@ impl Model {
         self.target.delay(self.capacity)
     }
 
-    pub(crate) fn handle_progress(&mut self, progress: &Progress, delay: &Delay) {
-        self.history.deliver(progress.arrived_bytes);
-        self.target.note_sizes(progress);
+    pub(crate) fn handle_ack(&mut self, event: &AckEvent, delay: &DelayEstimator) {
+        self.history.deliver(event.arrived_bytes);
+        self.target.note_sizes(event);
         let proven = self.ceiling.is_proven();
         match self.contest.cubic_mut() {
-            Some(cubic) => cubic.handle_progress(progress, delay.rtt(), self.ceiling.usual_loss()),
+            Some(cubic) => cubic.handle_ack(event, delay.rtt(), self.ceiling.usual_loss()),
             None => {
                 let queued = self.target.is_queue(self.queue, self.capacity);
-                self.ceiling.handle_progress(progress, delay.rtt(), self.allowed, queued)
+                self.ceiling.handle_ack(event, delay.rtt(), self.allowed, queued)
             }
         }
         self.starting &= !self.ceiling.loss_has_leapt();
         if let Some(ceiling) = self.ceiling.rate().filter(|_| self.ceiling.is_proven()) {
             (self.starting, self.capacity) = (false, self.capacity.min(ceiling * 1.1));
             if !proven && self.ceiling.is_certain() {
-                self.target.note_overflow(progress.now, self.peak, self.capacity);
+                self.target.note_overflow(event.now, self.peak, self.capacity);
             }
         }
-        if let Some(sample) = progress.sample.as_ref().filter(|sample| self.history.follows(sample)) {
-            self.measure(progress.now, sample, delay);
+        if let Some(sample) = event.sample.as_ref().filter(|sample| self.history.follows(sample)) {
+            self.measure(event.now, sample, delay);
         }
         self.steer(delay);
     }
@@ -220,7 +224,7 @@ impl Model {
         (1.0 + self.growth.boost() + (target - self.queue.as_secs_f64()) / settle).max(least)
     }
 
-    fn steer(&mut self, delay: &Delay) {
+    fn steer(&mut self, delay: &DelayEstimator) {
         if let Some(cubic) = self.contest.cubic() {
             self.window = cubic.window().max(MIN_WINDOW);
             self.allowed = Rate::of(self.window as f64, delay.rtt());
@@ -234,6 +238,6 @@ impl Model {
         let unqueued = self.unqueued.map_or(delay.rtt(), |unqueued| unqueued.plus(2.0)) + self.target.jitter;
         let window = self.allowed.max(self.capacity()).bytes_in(unqueued + self.target() * 2) * WINDOW_GAIN;
         self.window = (window as usize).max(MIN_WINDOW);
-        self.pace = if self.is_hurrying() { self.allowed * START_BURST } else { self.allowed };
+        self.pace = if self.in_startup() { self.allowed * START_BURST } else { self.allowed };
     }
 }

@@ -116,7 +116,7 @@ impl Pause {
     }
 
     /// Whether a test of a long queue has begun since this was last asked.
-    pub(crate) fn take_call(&mut self) -> bool {
+    pub(crate) fn take_drain_request(&mut self) -> bool {
         std::mem::take(&mut self.calling)
     }
 
@@ -129,7 +129,7 @@ impl Pause {
         let View { now, queue, capacity, rtt, .. } = view;
         let faded = self.held.0 * (1.0 - (now - self.held.1).div_duration_f64(HELD_FOR)).max(0.0);
         self.held = (faded.max(capacity), now);
-        let delay = sample.transit.saturating_sub(view.base);
+        let delay = sample.one_way.saturating_sub(view.base);
         if let Some(test) = &mut self.test {
             if sample.sent_at <= test.start {
                 test.before = queue;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::session::congestion::{DATAGRAM, Progress};
+use crate::session::congestion::{AckEvent, DATAGRAM};
 use crate::{Rate, Time};
 
 /// The target is the first figure, plus the second at 25 Mbit/s, scaled by the root of the rate, plus
@@ -97,8 +97,8 @@ impl Target {
         if self.swing > self.wanted(capacity) / 3 { self.swing * 4 } else { Duration::ZERO }
     }
 
-    pub(crate) fn note_sizes(&mut self, progress: &Progress) {
-        let size = progress.arrived_bytes as f64 / f64::from((progress.arrived + progress.late).max(1));
+    pub(crate) fn note_sizes(&mut self, event: &AckEvent) {
+        let size = event.arrived_bytes as f64 / f64::from((event.arrived + event.late).max(1));
         self.datagram = size.max(self.datagram * 0.97);
     }
 

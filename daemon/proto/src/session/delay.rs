@@ -8,6 +8,10 @@ use crate::Time;
 /// same direction. This much is added to each, which keeps it positive however the clocks drift.
 const BIAS: Duration = Duration::from_secs(86_400);
 
+/// A lone datagram's ack waits this long for company: a little more than a voice call's interval,
+/// so that it can ride on the call's next packet.
+pub(crate) const MAX_ACK_DELAY: Duration = Duration::from_millis(24);
+
 /// Until something is measured.
 const FIRST_RTT: Duration = Duration::from_millis(100);
 
@@ -65,11 +69,11 @@ impl Smoothed {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Delay {
+pub(crate) struct DelayEstimator {
     /// From sending a datagram to its ack over whichever path is first, less the ack's own delay.
     rtt: Option<Smoothed>,
     /// From sending a datagram to hearing of it, with all delays and lost feedback.
-    answer: Option<Smoothed>,
+    ack_latency: Option<Smoothed>,
     /// One way, with `BIAS`.
     out: Option<Smoothed>,
     back: Option<Smoothed>,
@@ -78,7 +82,7 @@ pub(crate) struct Delay {
     sampled_at: Time,
 }
 
-impl Delay {
+impl DelayEstimator {
     pub(crate) fn is_measured(&self) -> bool {
         self.rtt.is_some()
     }
@@ -100,10 +104,10 @@ impl Delay {
         self.sampled_at = now;
     }
 
-    pub(crate) fn sample(&mut self, now: Time, rtt: Duration, answer: Duration, transit: Duration) {
+    pub(crate) fn sample(&mut self, now: Time, rtt: Duration, ack_latency: Duration, one_way: Duration) {
         let weight = self.weight(now);
-        Smoothed::update(&mut self.answer, answer, weight / 2.0);
-        Smoothed::update(&mut self.out, transit, weight);
+        Smoothed::update(&mut self.ack_latency, ack_latency, weight / 2.0);
+        Smoothed::update(&mut self.out, one_way, weight);
         self.sample_rtt(now, rtt);
     }
 
@@ -128,20 +132,21 @@ impl Delay {
     }
 
     /// The delay on the way out, plus a constant that all paths share.
-    pub(crate) fn transit(&self) -> Duration {
+    pub(crate) fn one_way(&self) -> Duration {
         self.out.map_or(BIAS + self.rtt(), |out| out.plus(0.0))
     }
 
     /// A time within which most datagrams are heard of.
-    pub(crate) fn answer(&self) -> Duration {
-        self.answer.map_or(self.rtt(), |answer| answer.plus(2.0))
+    pub(crate) fn ack_latency(&self) -> Duration {
+        self.ack_latency.map_or(self.rtt(), |ack_latency| ack_latency.plus(2.0))
     }
 
     /// A time after which an ack that the peer does not delay is overdue.
     pub(crate) fn timeout(&self) -> Duration {
         let jitter = self.rtt.map_or(FIRST_RTT, |rtt| rtt.plus(4.0) - rtt.plus(0.0));
         let rtt = self.rtt().max(self.own_rtt());
-        (rtt + jitter.max(rtt / 4)).max(self.answer.map_or(Duration::ZERO, |answer| answer.plus(4.0)))
+        (rtt + jitter.max(rtt / 4))
+            .max(self.ack_latency.map_or(Duration::ZERO, |ack_latency| ack_latency.plus(4.0)))
     }
 }
 
