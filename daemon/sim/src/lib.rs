@@ -14,11 +14,14 @@
 //! A run panics if an endpoint spins, or delivers a packet damaged, twice or out of order.
 
 pub mod catalogue;
+pub mod check;
 pub mod link;
 pub mod papers;
+pub mod recording;
 pub mod report;
 mod rng;
 mod scenario;
+pub mod suite;
 pub mod sweep;
 mod traffic;
 mod world;

@@ -1,5 +1,8 @@
 //! Random links of every kind, to find where the defaults do worst.
 
+use std::fmt;
+use std::str::FromStr;
+
 use crate::link::{Curve, Model};
 use crate::{Duplex, Figure, Flow, Report, Rng, Scenario, Side};
 
@@ -18,6 +21,48 @@ const WARMUP: f64 = 0.5;
 /// What a case should reach: little enough to ask of the worst links.
 const OF_LIMIT: f64 = 0.70;
 const OF_BEST: f64 = 0.95;
+
+/// About how many packets a case carries, unless told otherwise, and the fewest that show anything.
+pub const PACKETS: u64 = 60_000;
+pub const LEAST_PACKETS: u64 = 1000;
+
+/// All that a case is drawn from. It is written `137`, or `137/20000` with an unusual count of packets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Id {
+    pub number: u64,
+    pub packets: u64,
+}
+
+impl Id {
+    pub fn new(number: u64) -> Id {
+        Id { number, packets: PACKETS }
+    }
+
+    pub fn case(self) -> Case {
+        case(self.number, self.packets)
+    }
+}
+
+impl fmt::Display for Id {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.packets {
+            PACKETS => write!(f, "{}", self.number),
+            packets => write!(f, "{}/{packets}", self.number),
+        }
+    }
+}
+
+impl FromStr for Id {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Id, String> {
+        let parts = text.split_once('/').map(|(number, packets)| (number.parse(), packets.parse()));
+        match parts.unwrap_or((text.parse(), Ok(PACKETS))) {
+            (Ok(number), Ok(packets @ LEAST_PACKETS..)) => Ok(Id { number, packets }),
+            _ => Err(format!("{text:?} is not a case of the sweep")),
+        }
+    }
+}
 
 pub struct Case {
     pub scenario: Scenario,

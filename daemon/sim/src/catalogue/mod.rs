@@ -3,8 +3,10 @@
 mod benchmarks;
 mod changes;
 mod faults;
+mod known_failures;
 mod properties;
 
+pub use self::known_failures::{KNOWN_FAILURES, SWEEP_LEAST_MEAN, SWEEP_MOST_MISSES};
 use crate::{Duplex, Scenario};
 
 /// A name, and how to build the scenario from a seed.

@@ -44,6 +44,7 @@ fn overflow() -> Scenario {
 }
 
 pub const CASES: &[Case] = &[
+    // Adding a path never leaves goodput below 95% of the best alone.
     ("add-slow", |_| beside(Duplex::new(0.2, 100.0).queue_ms(2000.0))),
     ("add-far", |_| beside(Duplex::new(5.0, 700.0))),
     ("add-lossy", |_| beside(Duplex::new(3.0, 150.0).loss(0.30).bursts(5.0))),
@@ -70,11 +71,13 @@ pub const CASES: &[Case] = &[
         let both = Scenario::bulk([Duplex::new(10.0, 200.0).loss(0.02)]).flow(Flow::call(VOICE_MS));
         both.measure(5.0, 15.0).most(P50Ms, 130.0).most(P95Ms, 160.0)
     }),
+    // A UDP flood starves no other flow, and memory stays bounded.
     ("flood", |_| {
         let flooded =
             Scenario::bulk([modest()]).flow(Flow::flood(50.0)).flow(Flow::call(VOICE_MS)).measure(3.0, 12.0);
         flooded.least(OfLimit, 0.35).most(P95Ms, 50.0).most(LostPct, 0.0).most(MemoryMb, 16.0)
     }),
+    // Tunnels on one bottleneck converge to even shares.
     ("two-tunnels", |_| two_tunnels(modest())),
     ("two-tunnels-deep", |_| two_tunnels(modest().loss(0.01).queue_ms(500.0))),
     ("two-tunnels-lossy", |_| two_tunnels(Duplex::new(25.0, 25.0).early_loss(0.05))),
@@ -110,6 +113,7 @@ pub const CASES: &[Case] = &[
     ("deep-rival", |_| against_cubic(modest().queue_ms(400.0)).least(OfLimit, 0.25).least(RivalShare, 0.30)),
     ("bbr-inside", |_| inside(Transport::Bbr)),
     ("quic-inside", |_| inside(Transport::Quic)),
+    // An overflow uplink carries only what the others cannot.
     ("overflow-unused", |_| {
         overflow().flow(Flow::flood(3.0)).flow(Flow::call(VOICE_MS)).most(LastUplinkKbit, 5.0)
     }),

@@ -60,6 +60,36 @@ figures! {
     MemoryMb = "memory_mb" . 1,
 }
 
+impl Figure {
+    pub(crate) fn more_is_better(self) -> bool {
+        use Figure::*;
+        matches!(self, OfLimit | OfBest | Mbit | Evenness | RivalShare)
+    }
+
+    /// Whether, beside a bulk flow, it only says again what `OfLimit` says.
+    pub(crate) fn follows_goodput(self) -> bool {
+        matches!(self, Figure::Mbit | Figure::WireKbit | Figure::LastUplinkKbit)
+    }
+
+    /// The least change from `value` that a user might notice.
+    pub(crate) fn tolerance(self, value: f64) -> f64 {
+        use Figure::*;
+        let (absolute, relative) = match self {
+            OfLimit | OfBest | Mbit => (0.01, 0.01),
+            Evenness | RivalShare => (0.05, 0.0),
+            P50Ms | P95Ms | P99Ms | QueueMs => (2.0, 0.05),
+            FetchMs => (5.0, 0.02),
+            // The worst moment of a run, which swings widely.
+            StallMs | GapMs => (20.0, 0.2),
+            LostPct => (0.05, 0.1),
+            RepairPct | OverflowPct | Underruns => (0.5, 0.1),
+            WireKbit | LastUplinkKbit => (0.2, 0.05),
+            MemoryMb => (0.5, 0.2),
+        };
+        f64::max(absolute, relative * value)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Bar {
     Least(Figure, f64),

@@ -1,6 +1,8 @@
 //! Tells whether two runs were the same, bit for bit.
 
 use std::fmt;
+use std::num::ParseIntError;
+use std::str::FromStr;
 
 use ctcp_proto::Time;
 
@@ -27,6 +29,14 @@ impl FromIterator<Fingerprint> for Fingerprint {
         let mut whole = Fingerprint::default();
         parts.into_iter().for_each(|part| whole.mix(part.0));
         whole
+    }
+}
+
+impl FromStr for Fingerprint {
+    type Err = ParseIntError;
+
+    fn from_str(text: &str) -> Result<Fingerprint, ParseIntError> {
+        u64::from_str_radix(text, 16).map(Fingerprint)
     }
 }
 

@@ -43,8 +43,8 @@ impl Span<'_> {
 Rates are in Mbit/s, times in ms, sizes in kB, all for the direction of the first flow.
   flow    good: goodput; cwnd (segments) and srtt of the TCP inside
   tunnel  held, wait: in the entrance queue; drop: packets dropped; gone: segments given up; idle: useless symbols
-  up      what the sender reports of the path: cap(acity), rtt, min(imum rtt), q(ueue), loss%, wnd, fly (in flight);
-          and, over the interval, tx and rep%: the share of repair
+  up      what the sender reports of the path: its state and its controller's, cap(acity), rtt, min(imum rtt),
+          q(ueue), loss%, wnd, fly (in flight); and, over the interval, tx and rep%: the share of repair
   link    the truth: rate that it could deliver, q: mean wait, kB: queued, over: packets that overflowed";
 
     /// The names of the columns, and their values for this interval.
@@ -94,6 +94,7 @@ Rates are in Mbit/s, times in ms, sizes in kB, all for the direction of the firs
     fn trace_path(&self, table: &mut Table, ends: [&PathStatus; 2]) {
         let (path, sent) = (ends[1], growth(ends, |path| path.tx_bytes));
         table.text("state", 7, &format!("{:.7}", path.state.name()));
+        table.text("congestion", 12, &format!("{:.12}", path.congestion_state));
         table.number("cap", path.capacity_mbit);
         table.number("tx", self.rate(sent));
         table.number("rtt", path.rtt_ms);

@@ -1,23 +1,35 @@
-//! The catalogue's bars. Those of the group `properties` have tests of their own.
+//! The bars of the catalogue and of the fixed sweep.
 
-use crate::meet_their_bars;
+use ctcp_sim::check;
+
+use crate::{JOBS, meets_its_bars};
 
 #[test]
 fn one_uplink_meets_the_benchmark_bars() {
-    meet_their_bars(&["single"]);
+    meets_its_bars("single");
 }
 
 #[test]
 fn several_uplinks_meet_the_benchmark_bars() {
-    meet_their_bars(&["bonded"]);
+    meets_its_bars("bonded");
 }
 
 #[test]
 fn a_link_with_a_lasting_fault_is_still_used_well() {
-    meet_their_bars(&["faults"]);
+    meets_its_bars("faults");
 }
 
 #[test]
 fn the_tunnel_follows_changes_in_mid_flow() {
-    meet_their_bars(&["changes"]);
+    meets_its_bars("changes");
+}
+
+#[test]
+fn bonding_repair_isolation_and_fairness_keep_their_promises() {
+    meets_its_bars("properties");
+}
+
+#[test]
+fn random_links_stay_above_their_floor() {
+    check::sweep(JOBS).unwrap();
 }

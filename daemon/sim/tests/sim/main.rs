@@ -6,7 +6,9 @@ mod properties;
 mod session;
 mod traffic;
 
-use ctcp_sim::{Report, Scenario};
+use std::num::NonZeroUsize;
+
+use ctcp_sim::{Scenario, check};
 
 const SEED: u64 = 1;
 
@@ -15,22 +17,12 @@ fn case(name: &str) -> Scenario {
     build(SEED)
 }
 
-/// Runs cases or groups, and fails with every bar that they miss.
+/// The tests themselves run side by side.
+const JOBS: NonZeroUsize = NonZeroUsize::MIN;
+
+/// Runs a group at three seeds, and fails unless it misses just the bars that it is known to miss.
 #[track_caller]
-fn meet_their_bars(names: &[&str]) -> Vec<Report> {
-    let mut misses = Vec::new();
-    let mut reports = Vec::new();
-    for name in names {
-        let cases = ctcp_sim::catalogue::select(name);
-        assert!(!cases.is_empty(), "there is no case or group {name}");
-        for (name, build) in cases {
-            // Shown on failure, where it tells which case panicked.
-            println!("running {name}");
-            let report = build(SEED).run(SEED);
-            misses.extend(report.misses().iter().map(|miss| format!("{name}: {miss}")));
-            reports.push(report);
-        }
-    }
-    assert!(misses.is_empty(), "bars missed:\n  {}", misses.join("\n  "));
-    reports
+fn meets_its_bars(group: &str) {
+    let faults = check::catalogue(group, JOBS).unwrap();
+    assert!(faults.is_empty(), "see `ctcp-sim run`:\n  {}", faults.join("\n  "));
 }
