@@ -4,7 +4,9 @@
 //! wins a tie, so both ends arrive at the same values whatever is lost or crosses on the way.
 
 use super::Role;
+use super::stream::Shape;
 use super::wire::{Settings, Uplink};
+use crate::status::TuningStatus;
 use crate::{Knob, Setting, Tuning};
 
 pub(crate) struct Agreement {
@@ -15,6 +17,7 @@ pub(crate) struct Agreement {
     version: u32,
     acked: u32,
     heard: u32,
+    generation: u64,
 }
 
 impl Agreement {
@@ -27,6 +30,7 @@ impl Agreement {
             version: u32::from(tuning != Tuning::default()),
             acked: 0,
             heard: 0,
+            generation: 0,
         }
     }
 
@@ -34,11 +38,17 @@ impl Agreement {
         self.tuning
     }
 
+    /// Grows whenever either end has set something.
+    pub(crate) fn generation(&self) -> u64 {
+        self.generation
+    }
+
     pub(crate) fn set(&mut self, setting: Setting) {
         let revision = &mut self.revisions[setting.knob() as usize];
         // The peer's first revision may be on its way still, and this choice is newer than that.
         *revision = revision.saturating_add(1).max(2);
         self.tuning.set(setting);
+        self.generation += 1;
         self.changed();
     }
 
@@ -47,7 +57,8 @@ impl Agreement {
         self.version += 1;
     }
 
-    pub(crate) fn untold(&self) -> bool {
+    /// Whether the peer has yet to ack the newest settings.
+    pub(crate) fn is_unacked(&self) -> bool {
         self.acked < self.version
     }
 
@@ -67,6 +78,7 @@ impl Agreement {
             return false;
         }
         self.heard = settings.version;
+        self.generation += 1;
         for &(setting, revision) in &settings.knobs {
             let ours = &mut self.revisions[setting.knob() as usize];
             if revision > *ours || revision == *ours && self.role == Role::Listener {
@@ -75,6 +87,21 @@ impl Agreement {
             }
         }
         true
+    }
+
+    /// `bulk` is the shape that the bulk stream has with these knobs.
+    pub(crate) fn status(&self, bulk: Shape) -> TuningStatus {
+        let tuning = self.tuning;
+        let pinned = Knob::ALL.iter().map(|knob| tuning.get(*knob)).filter(|setting| setting.code() != 0);
+        TuningStatus {
+            numblks: bulk.numblks as u32,
+            blksize: bulk.blksize as u32,
+            profile: tuning.profile().name().to_owned(),
+            congestion: tuning.congestion().name().to_owned(),
+            redundancy: tuning.redundancy().name().to_owned(),
+            coding: tuning.coding().name().to_owned(),
+            pinned: pinned.map(|setting| (setting.knob().name().to_owned(), setting.to_string())).collect(),
+        }
     }
 }
 
@@ -87,7 +114,8 @@ mod tests {
     }
 
     fn exchange(a: &mut Agreement, b: &mut Agreement) -> Option<usize> {
-        let (from_a, from_b) = (a.settings(Vec::new()), b.settings(Vec::new()));
+        let from_a = a.settings(Vec::new());
+        let from_b = b.settings(Vec::new());
         a.merge(&from_b);
         b.merge(&from_a);
         assert_eq!(a.tuning(), b.tuning());
@@ -98,8 +126,8 @@ mod tests {
     fn the_later_change_wins_and_the_dialler_wins_a_tie() {
         let mut pinned = Tuning::default();
         pinned.set(numblks("8"));
-        let (mut dialler, mut listener) =
-            (Agreement::new(Role::Dialler, Tuning::default()), Agreement::new(Role::Listener, pinned));
+        let mut dialler = Agreement::new(Role::Dialler, Tuning::default());
+        let mut listener = Agreement::new(Role::Listener, pinned);
         assert_eq!(exchange(&mut dialler, &mut listener), Some(8));
         dialler.set(numblks("auto"));
         assert_eq!(exchange(&mut dialler, &mut listener), None);

@@ -1,30 +1,46 @@
 //! How a session's memory ceiling is divided.
 
+use super::MIN_MEMORY;
 use crate::coding::MAX_WINDOW;
 
 /// What a held segment costs at most, with its row of coefficients and the bookkeeping for it.
 const SEGMENT_COST: usize = 2048;
 
-/// A ceiling in bytes. Of its 32 parts each direction's windows get 11, the entrance 6, and the exit 4.
+/// The ceiling is divided into this many parts.
+const PARTS: usize = 32;
+
+/// For each stream's segments, in each of the two directions. Bulk needs several bandwidth-delay products.
+const WINDOW_PARTS: [usize; 2] = [2, 9];
+const FLOW_QUEUE_PARTS: usize = 6;
+/// For partial packets, and as many again for lanes that wait.
+const REASSEMBLY_PARTS: usize = 2;
+
+const _: () =
+    assert!(2 * (WINDOW_PARTS[0] + WINDOW_PARTS[1]) + FLOW_QUEUE_PARTS + 2 * REASSEMBLY_PARTS == PARTS);
+
+/// A ceiling in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Budget(pub usize);
+pub(crate) struct Budget(usize);
 
 impl Budget {
+    pub(crate) fn new(bytes: usize) -> Budget {
+        Budget(bytes.max(MIN_MEMORY))
+    }
+
     fn parts(self, parts: usize) -> usize {
-        self.0 / 32 * parts
+        self.0 / PARTS * parts
     }
 
     /// Segments that each stream may hold, in either direction.
     pub(crate) fn windows(self) -> [u64; 2] {
-        [2, 9].map(|parts| ((self.parts(parts) / SEGMENT_COST) as u64).min(MAX_WINDOW))
+        WINDOW_PARTS.map(|parts| ((self.parts(parts) / SEGMENT_COST) as u64).min(MAX_WINDOW))
     }
 
-    pub(crate) fn entrance(self) -> usize {
-        self.parts(6)
+    pub(crate) fn flow_queues(self) -> usize {
+        self.parts(FLOW_QUEUE_PARTS)
     }
 
-    /// For partial packets, and as much again for lanes that wait.
-    pub(crate) fn exit(self) -> usize {
-        self.parts(2)
+    pub(crate) fn reassembly(self) -> usize {
+        self.parts(REASSEMBLY_PARTS)
     }
 }

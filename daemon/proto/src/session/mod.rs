@@ -1,62 +1,61 @@
 //! One conversation with a peer: everything behind the encryption. It outlives rekeying.
 //!
 //! ```text
-//! handle_packet → entrance → stream ─┬→ schedule → path → poll_transmit
-//!                            repair ─┘              ↑ congestion
-//! handle_frames → path → receiver → exit → deliver
+//! handle_packet → sender: flow queues → streams, repair → transmit → poll_transmit
+//!                                                            ↑
+//!                      plan: the schedule, sizes and times ← paths: loss, delay, congestion
+//!                                                            ↑
+//! handle_frames ───────────────────────────────────────────→ ┴ → receiver: decoders → reassembly
 //! ```
+//!
+//! [`Session`] only passes calls and frames to the part whose business they are.
 
 mod agreement;
 mod bucket;
 mod budget;
 mod congestion;
-mod control;
-mod datagram;
 mod delay;
-mod entrance;
-mod exit;
-mod path;
+mod events;
+mod flow_queues;
+mod paths;
 mod plan;
 mod pool;
 mod random;
-mod receive;
+mod reassembly;
 mod receiver;
 mod repair;
-mod report;
-mod schedule;
-mod send;
+mod scheduler;
+mod sender;
 mod stream;
-mod uplinks;
+mod timers;
+mod transmit;
 mod wire;
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use agreement::Agreement;
 use budget::Budget;
-use datagram::Batch;
-use delay::PeerClock;
-use entrance::Entrance;
-use path::{Cargo, Path};
-use plan::{Delivery, Plan};
+use events::Events;
+pub use events::SessionEvent;
+use paths::{Paths, SentFrame};
+use plan::{Basis, Plan};
 use random::Random;
+use reassembly::Sink;
 use receiver::Receiver;
-use repair::Policy;
-use stream::Stream;
-use wire::Class;
+use sender::Sender;
+use timers::{Timer, Timers};
+use transmit::{Batch, Context, Control};
+use wire::{Class, Feedback, Frame, Frames, Reader, Settings, SymbolHeader};
 
-use super::crypto::Sealer;
-use super::status::PathState;
-use super::{DropCounts, Packet, Route, Setting, Time, Transmit, Tuning};
+use crate::crypto::Sealer;
+use crate::status::{PeerStatus, Traffic};
+use crate::{Dial, DropCounts, DropReason, MAX_DATAGRAM, Packet, Route, Setting, Time, Transmit, Tuning};
 
 /// The least memory that a session can work in, in bytes.
 pub const MIN_MEMORY: usize = 512 << 10;
 
-/// A session without traffic for this long frees its buffers.
+/// A session without traffic for this long frees its buffers: longer than a segment is repaired for.
 const IDLE_AFTER: Duration = Duration::from_secs(3);
-
-/// Events kept for a caller that does not collect them.
-const MAX_EVENTS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -66,127 +65,295 @@ pub enum Role {
     Listener,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum SessionEvent {
-    /// The peer said goodbye.
-    Closed,
-    /// A dialled uplink stays silent. Repeats with backoff.
-    Silent {
-        interface: String,
-    },
-    PathChanged {
-        interface: String,
-        state: PathState,
-    },
-}
-
-/// Collects, while looking for something to send, the first time at which to look again.
-#[derive(Clone, Copy, Debug, Default)]
-struct Wake {
-    now: Time,
-    at: Option<Time>,
-}
-
-impl Wake {
-    fn due(&mut self, time: Time) -> bool {
-        if time > self.now {
-            self.at = Some(self.at.map_or(time, |at| at.min(time)));
-        }
-        time <= self.now
-    }
-}
-
 pub struct Session {
-    role: Role,
+    sender: Sender,
+    receiver: Receiver,
+    paths: Paths,
+    control: Control,
+    timers: Timers,
     agreement: Agreement,
     budget: Budget,
-    random: Random,
-    entrance: Entrance,
-    streams: [Stream; 2],
-    policies: [Policy; 2],
-    receiver: Receiver,
-    /// At most `MAX_PATHS`. None is ever removed: its packet numbers must not be used twice.
-    paths: Vec<Path>,
-    peer_clock: PeerClock,
     plan: Plan,
-    /// Whether something has happened that the plan does not reflect yet.
-    stale: bool,
-    delivery: Delivery,
-    wake: Wake,
-    /// The route of the handshake, and its round trip, until a path takes it up.
-    vouched: Option<(Route, Option<Duration>)>,
-    /// When settings or an abandonment may next be told.
-    notice_at: Time,
-    /// A bit for each path that a goodbye has yet to go over.
-    goodbyes: u8,
-    /// When a packet last came in to be sent, and when one last passed in either direction.
-    sent_at: Option<Time>,
+    /// When a packet last passed in either direction.
     active_at: Time,
-    /// Since when bulk packets have waited without a break.
-    backlogged_since: Option<Time>,
-    /// Since when a listener has had packets to send, no path for them, and no word from the peer.
-    pathless_since: Option<Time>,
-    tidy_at: Option<Time>,
-    taken: (u64, u64),
     drops: DropCounts,
-    events: VecDeque<SessionEvent>,
+    events: Events,
+}
+
+/// A datagram that is being taken in.
+struct Arrival<'a> {
+    now: Time,
+    route: Route,
+    path: usize,
+    number: u64,
+    deliver: &'a mut dyn FnMut(Packet<'_>),
 }
 
 impl Session {
     pub fn new(now: Time, role: Role, tuning: Tuning, memory: usize, seed: u64) -> Session {
-        let (budget, mut random) = (Budget(memory.max(MIN_MEMORY)), Random::new(seed));
-        let plan = Plan::new(now, &[], tuning, budget, Duration::ZERO, 0);
+        let mut random = Random::new(seed);
+        let flow_key = random.token();
+        let paths = Paths::new(role, tuning.congestion(), random);
+        let agreement = Agreement::new(role, tuning);
+        let budget = Budget::new(memory);
+        let plan = Plan::new(now, &paths, &agreement, budget, Duration::ZERO, None);
         Session {
-            role,
-            agreement: Agreement::new(role, tuning),
-            budget,
-            entrance: Entrance::new(random.token(), plan.conditions),
-            random,
-            streams: plan.shapes.map(Stream::new),
-            policies: Class::ALL.map(|_| Policy::new(tuning)),
+            sender: Sender::new(flow_key, tuning, &plan),
             receiver: Receiver::new(budget),
-            paths: Vec::new(),
-            peer_clock: PeerClock::default(),
+            paths,
+            control: Control::new(now),
+            timers: Timers::default(),
+            agreement,
+            budget,
             plan,
-            stale: false,
-            delivery: Delivery::default(),
-            wake: Wake::default(),
-            vouched: None,
-            notice_at: now,
-            goodbyes: 0,
-            sent_at: None,
             active_at: now,
-            backlogged_since: None,
-            pathless_since: None,
-            tidy_at: None,
-            taken: (0, 0),
             drops: DropCounts::default(),
-            events: VecDeque::new(),
+            events: Events::default(),
         }
+    }
+
+    // What the owner sets.
+
+    /// Dialler only. Every usable path is pinged at once, which confirms the handshake.
+    pub fn set_dials(&mut self, now: Time, dials: &[Dial]) {
+        let before = self.paths.uplinks();
+        self.paths.set_dials(now, dials);
+        if self.paths.uplinks() != before {
+            self.ping(now);
+        }
+    }
+
+    /// The handshake that made this session was answered over `route` after `rtt`.
+    pub fn handshake_seen(&mut self, now: Time, route: Route, rtt: Duration) {
+        self.paths.handle_handshake(now, route, rtt);
     }
 
     /// Sends a ping soon, and again until it is answered: confirms new keys.
     pub fn ping(&mut self, now: Time) {
         self.agreement.changed();
-        self.notice_at = now;
+        self.control.notify(now);
     }
 
     pub fn tune(&mut self, now: Time, setting: Setting) {
         let before = self.tuning();
         self.agreement.set(setting);
-        self.notice_at = now;
+        self.control.notify(now);
         self.retune(now, before);
     }
 
     fn retune(&mut self, now: Time, before: Tuning) {
         let tuning = self.tuning();
-        if tuning.congestion() != before.congestion() {
-            self.paths.iter_mut().for_each(|path| path.restart(now, tuning.congestion()));
-        }
         if tuning != before {
-            self.policies = Class::ALL.map(|_| Policy::new(tuning));
+            self.paths.set_congestion(now, tuning.congestion());
+            self.sender.retune(tuning);
         }
-        self.stale = true;
+    }
+
+    /// A lower limit is reached as buffers drain.
+    pub fn set_memory_limit(&mut self, bytes: usize) {
+        self.budget = Budget::new(bytes);
+        self.receiver.set_budget(self.budget);
+    }
+
+    /// Queues a Close on every path for the next `poll_transmit`.
+    pub fn close(&mut self) {
+        self.control.close();
+    }
+
+    // Sending.
+
+    pub fn handle_packet(&mut self, now: Time, packet: Packet<'_>) {
+        self.refresh_plan(now);
+        self.sender.push(now, packet, &mut self.drops);
+        self.paths.note_demand(now);
+        self.note_traffic(now);
+    }
+
+    /// `buffer` holds at least `MAX_BATCH` bytes.
+    pub fn poll_transmit(&mut self, now: Time, sealer: &Sealer, buffer: &mut [u8]) -> Option<Transmit> {
+        self.refresh_plan(now);
+        let mut context = Context {
+            sender: &mut self.sender,
+            receiver: &mut self.receiver,
+            paths: &mut self.paths,
+            timers: &mut self.timers,
+            drops: &mut self.drops,
+            agreement: &self.agreement,
+            plan: &self.plan,
+            active_at: self.active_at,
+        };
+        transmit::poll(&mut context, &mut self.control, &mut Batch::new(now, sealer, buffer))
+    }
+
+    // Receiving.
+
+    /// The full packet number for a header's 24 bits, unless it is a replay. Changes nothing.
+    pub fn packet_number(&self, path: u8, truncated: u32) -> Result<u64, DropReason> {
+        self.paths.packet_number(path, truncated)
+    }
+
+    /// The frames of an authentic datagram. `deliver` gets unchecked bytes from the peer.
+    pub fn handle_frames(
+        &mut self,
+        now: Time,
+        route: Route,
+        path: u8,
+        number: u64,
+        frames: &[u8],
+        deliver: &mut dyn FnMut(Packet<'_>),
+    ) {
+        if !self.paths.accepts(path) || frames.len() > MAX_DATAGRAM {
+            return self.drops.count(DropReason::BadFrame);
+        }
+        let path = self.paths.handle_arrival(now, route, path, number);
+        let mut arrival = Arrival { now, route, path, number, deliver };
+        let outcome = Frames::new(frames).try_fold(false, |ack_eliciting, frame| {
+            let frame = frame?;
+            let ack_eliciting = ack_eliciting || frame.is_ack_eliciting();
+            self.handle_frame(&mut arrival, frame).map(|()| ack_eliciting)
+        });
+        self.paths[path].record_received(now, number, frames.len(), outcome);
+        if let Err(reason) = outcome {
+            self.drops.count(reason);
+        }
+    }
+
+    fn handle_frame(&mut self, arrival: &mut Arrival, frame: Frame) -> Result<(), DropReason> {
+        let Arrival { now, route, path, number, .. } = *arrival;
+        match frame {
+            Frame::Symbol(header, payload) => self.handle_symbol(arrival, header, payload)?,
+            Frame::Feedback(feedback) => self.handle_feedback(now, path, &feedback)?,
+            Frame::Ping => self.paths[path].owe_feedback(),
+            Frame::Probe => {}
+            Frame::Head(head) => self.paths[path].keep_head(number, head),
+            Frame::Tail(tail) => {
+                let whole = self.paths[path].join_tail(number, tail).ok_or(DropReason::OutOfWindow)?;
+                let Some(Frame::Symbol(header, payload)) = Frame::read(&mut Reader(&whole))? else {
+                    return Err(DropReason::BadFrame);
+                };
+                self.handle_symbol(arrival, header, payload)?;
+            }
+            Frame::Abandon(cuts) => {
+                let mut sink = Sink { deliver: arrival.deliver, drops: &mut self.drops };
+                self.receiver.handle_abandon(cuts, &mut sink)?;
+                self.timers.start(Timer::Idle, now);
+            }
+            Frame::Settings(body) => self.handle_settings(now, &Settings::read(body)?),
+            Frame::Challenge(token) => self.paths[path].handle_challenge(token, route),
+            Frame::Response(token) => self.paths.handle_response(now, path, token),
+            Frame::Close => self.events.push(SessionEvent::Closed),
+        }
+        Ok(())
+    }
+
+    fn handle_symbol(
+        &mut self,
+        arrival: &mut Arrival,
+        header: SymbolHeader,
+        payload: &[u8],
+    ) -> Result<(), DropReason> {
+        let mut sink = Sink { deliver: arrival.deliver, drops: &mut self.drops };
+        let recovered = self.receiver.handle_symbol(arrival.now, header, payload, &mut sink)?;
+        self.paths[arrival.path].record_recovered(recovered);
+        self.note_traffic(arrival.now);
+        Ok(())
+    }
+
+    fn handle_feedback(&mut self, now: Time, carrier: usize, feedback: &Feedback) -> Result<(), DropReason> {
+        let resolve = resolver(&mut self.sender, &mut self.agreement);
+        let newest = self.paths.handle_feedback(now, carrier, feedback, resolve)?;
+        if !newest {
+            return Ok(());
+        }
+        for class in Class::ALL {
+            let report = &feedback.reports[class];
+            if let Some(cut_at) = self.sender.handle_report(now, class, report, &self.paths[carrier])? {
+                self.paths.handle_unmasked_loss(now, cut_at);
+            }
+        }
+        Ok(())
+    }
+
+    fn handle_settings(&mut self, now: Time, settings: &Settings) {
+        let before = self.tuning();
+        if self.agreement.merge(settings) {
+            self.paths.handle_uplinks(now, &settings.uplinks);
+            self.retune(now, before);
+        }
+    }
+
+    // Time.
+
+    /// Valid once `poll_transmit` has returned `None`.
+    pub fn poll_timeout(&self) -> Option<Time> {
+        let abandon = self.sender.abandon_due(self.plan.deadline());
+        [self.timers.next_timeout(), self.paths.poll_timeout(), abandon].into_iter().flatten().min()
+    }
+
+    pub fn handle_timeout(&mut self, now: Time) {
+        self.paths.handle_timeout(now, &mut self.events, resolver(&mut self.sender, &mut self.agreement));
+        if self.timers.is_expired(Timer::Grace, now) {
+            self.replan(now);
+        }
+        self.refresh_plan(now);
+        if self.sender.abandon_due(self.plan.deadline()).is_some_and(|due| due <= now) {
+            self.sender.abandon(now, self.plan.deadline());
+            self.control.notify(now);
+        }
+        if self.timers.is_expired(Timer::Idle, now) {
+            self.handle_idle_timeout(now);
+        }
+    }
+
+    fn note_traffic(&mut self, now: Time) {
+        self.active_at = now;
+        self.timers.start(Timer::Idle, now + IDLE_AFTER);
+    }
+
+    fn handle_idle_timeout(&mut self, now: Time) {
+        if now - self.active_at < IDLE_AFTER {
+            return self.timers.set(Timer::Idle, Some(self.active_at + IDLE_AFTER));
+        }
+        self.sender.trim(now, &mut self.drops);
+        self.receiver.trim();
+        self.paths.trim();
+        self.timers.set(Timer::Idle, self.sender.holds_data().then(|| now + IDLE_AFTER));
+    }
+
+    // The plan.
+
+    /// The plan is remade when it is next needed, not when its basis changes. After a stall of the host
+    /// much feedback is read at once, and by the first of it alone every path would seem late.
+    fn refresh_plan(&mut self, now: Time) {
+        if self.plan.basis() != Basis::of(&self.paths, &self.agreement, self.budget) {
+            self.replan(now);
+        }
+    }
+
+    fn make_plan(&self, now: Time) -> Plan {
+        let credit = self.paths.has_had_feedback().then(|| self.sender.bulk_credit());
+        Plan::new(now, &self.paths, &self.agreement, self.budget, self.sender.delivery_time(), credit)
+    }
+
+    fn replan(&mut self, now: Time) {
+        self.plan = self.make_plan(now);
+        self.sender.follow(&self.plan);
+        let schedule = self.plan.schedule();
+        self.timers.set(Timer::Grace, schedule.expires());
+        for at in 0..self.paths.len() {
+            if schedule.should_reinject(now, &self.paths, at) {
+                self.paths[at].reinject(resolver(&mut self.sender, &mut self.agreement));
+            }
+            if let Some(event) = self.paths[at].take_state_change(now, schedule.in_use(at)) {
+                self.events.push(event);
+            }
+        }
+    }
+
+    // What the owner asks.
+
+    pub fn poll_event(&mut self) -> Option<SessionEvent> {
+        self.events.pop()
     }
 
     /// The knobs as the two ends have agreed them.
@@ -194,153 +361,49 @@ impl Session {
         self.agreement.tuning()
     }
 
-    /// A lower limit is reached as buffers drain.
-    pub fn set_memory_limit(&mut self, bytes: usize) {
-        let budget = Budget(bytes.max(MIN_MEMORY));
-        self.stale |= budget != self.budget;
-        self.budget = budget;
-        self.receiver.set_budget(budget);
-    }
-
     /// Heap bytes held now.
     pub fn memory(&self) -> usize {
-        let paths = self.paths.iter().map(|path| size_of::<Path>() + path.flight.memory());
-        let streams = self.streams.iter().map(Stream::memory);
-        self.entrance.memory() + self.receiver.memory() + paths.chain(streams).sum::<usize>()
-    }
-
-    /// Queues a goodbye for the next `poll_transmit`.
-    pub fn close(&mut self) {
-        self.goodbyes = u8::MAX;
-    }
-
-    pub fn handle_packet(&mut self, now: Time, packet: Packet<'_>) {
-        self.replan(now);
-        self.taken = (self.taken.0 + 1, self.taken.1 + packet.bytes.len() as u64);
-        self.entrance.push(now, packet, self.floors(), &mut self.drops);
-        // An uplink that the dialler has named and closed is meant to be silent.
-        if self.role == Role::Listener
-            && self.paths.iter().all(|path| !path.is_open() && path.name.is_empty())
-        {
-            self.pathless_since.get_or_insert(now);
-        }
-        self.sent_at = Some(now);
-        self.note_traffic(now);
-    }
-
-    fn note_traffic(&mut self, now: Time) {
-        self.active_at = now;
-        self.tidy_at.get_or_insert(now + IDLE_AFTER);
-    }
-
-    /// How far the peer has decoded each stream.
-    fn floors(&self) -> [u64; 2] {
-        self.streams.each_ref().map(Stream::acknowledged)
-    }
-
-    pub fn handle_timeout(&mut self, now: Time) {
-        for path in &mut self.paths {
-            let (answered, due) = (path.health.answers(), path.poll_timeout());
-            if due.is_some_and(|due| due <= now) {
-                path.handle_timeout(now, |cargo, arrived| {
-                    settle(&mut self.streams, &mut self.agreement, cargo, arrived)
-                });
-            }
-            self.stale |= answered != path.health.answers();
-        }
-        self.ask_for_new_ports(now);
-        self.stale |= self.plan.schedule.expires.is_some_and(|end| end <= now);
-        self.replan(now);
-        if self.deadline().is_some_and(|deadline| deadline <= now) {
-            // Going a little further than needed keeps the notices few.
-            let before = now - (self.plan.deadline - self.plan.deadline / 8);
-            self.streams.iter_mut().for_each(|stream| stream.abandon(before));
-            self.notice_at = now;
-        }
-        if self.tidy_at.take_if(|at| *at <= now).is_some() {
-            self.tidy(now);
-        }
-    }
-
-    /// When the oldest segment is given up.
-    fn deadline(&self) -> Option<Time> {
-        Some(self.streams.iter().filter_map(Stream::oldest).min()? + self.plan.deadline)
-    }
-
-    fn tidy(&mut self, now: Time) {
-        let idle = now - self.active_at >= IDLE_AFTER;
-        if idle {
-            self.entrance.tidy(now, self.floors(), &mut self.drops);
-            self.receiver.trim();
-            self.streams.iter_mut().for_each(Stream::trim);
-            self.paths.iter_mut().for_each(|path| path.flight.trim());
-        }
-        let unfinished = Class::ALL
-            .iter()
-            .any(|&class| self.streams[class].oldest().is_some() || self.entrance.backlog(class) > 0);
-        self.tidy_at =
-            if idle { unfinished.then(|| now + IDLE_AFTER) } else { Some(self.active_at + IDLE_AFTER) };
-    }
-
-    /// `buffer` holds at least `MAX_BATCH` bytes.
-    pub fn poll_transmit(&mut self, now: Time, sealer: &Sealer, buffer: &mut [u8]) -> Option<Transmit> {
-        self.replan(now);
-        self.wake = Wake { now, at: None };
-        let mut batch = Batch::new(now, sealer, buffer);
-        // Interactive data goes first because feedback can ride on it, and bulk last because there
-        // may be no end to it.
-        self.send_interactive(&mut batch)
-            .or_else(|| self.send_control(&mut batch))
-            .or_else(|| self.send_low(&mut batch))
-            .or_else(|| self.send_bulk(&mut batch))
-    }
-
-    /// Valid once `poll_transmit` has returned `None`.
-    pub fn poll_timeout(&self) -> Option<Time> {
-        let own =
-            [self.wake.at, self.plan.schedule.expires, self.deadline(), self.tidy_at, self.new_port_due()];
-        own.into_iter().chain(self.paths.iter().map(Path::poll_timeout)).flatten().min()
-    }
-
-    pub fn poll_event(&mut self) -> Option<SessionEvent> {
-        self.events.pop_front()
-    }
-
-    fn announce(&mut self, event: SessionEvent) {
-        if self.events.len() == MAX_EVENTS {
-            self.events.pop_front();
-        }
-        self.events.push_back(event);
+        self.sender.memory() + self.receiver.memory() + self.paths.memory()
     }
 
     /// Since when something has waited for an answer, or for a first path, with nothing heard on any.
     pub fn unanswered_since(&self) -> Option<Time> {
-        let heard = self.paths.iter().filter_map(|path| path.health.heard_at).max();
-        // While one path works, the silence of another says nothing about the peer.
-        let any_works = self.paths.iter().any(Path::works);
-        let telling = self.paths.iter().filter(|path| if any_works { path.works() } else { path.is_open() });
-        telling
-            .filter_map(|path| path.health.unanswered_since)
-            .min()
-            .map(|since| since.max(heard.unwrap_or(since)))
-            .or(self.pathless_since)
+        self.paths.unanswered_since()
     }
 
     /// The best working route that its mode allows: for a rekey.
     pub fn best_route(&self) -> Option<Route> {
-        self.paths[self.plan.schedule.best()?].address.route()
+        self.paths[self.plan.schedule().best()?].route()
     }
 
     pub fn drops(&self) -> &DropCounts {
         &self.drops
     }
+
+    /// Fills `tuning`, `paths`, `traffic`, `queue_*` and `memory_bytes`.
+    pub fn status(&self, now: Time) -> PeerStatus {
+        let mut traffic = Traffic::default();
+        self.sender.count(&mut traffic);
+        self.receiver.count(&mut traffic);
+        let plan = self.make_plan(now);
+        let named = self.paths.iter().enumerate().filter(|(_, path)| path.is_named());
+        PeerStatus {
+            tuning: self.agreement.status(plan.shape(Class::Bulk)),
+            paths: named.map(|(at, path)| path.status(now, plan.schedule().in_use(at))).collect(),
+            traffic,
+            queue_bytes: self.sender.queued_bytes() as u64,
+            queue_ms: self.sender.sojourn().as_secs_f64() * 1e3,
+            memory_bytes: self.memory() as u64,
+            ..PeerStatus::default()
+        }
+    }
 }
 
-/// Passes a datagram's fate on to whatever it carried.
-fn settle(streams: &mut [Stream; 2], agreement: &mut Agreement, cargo: Cargo, arrived: bool) {
-    match cargo {
-        Cargo::Symbol(class, symbol) => streams[class].resolve(symbol, arrived),
-        Cargo::Settings(version) if arrived => agreement.acked(version),
+/// Tells whoever sent a frame whether it arrived.
+fn resolver(sender: &mut Sender, agreement: &mut Agreement) -> impl FnMut(SentFrame, bool) {
+    |frame, arrived| match frame {
+        SentFrame::Symbol(class, symbol) => sender.resolve(class, symbol, arrived),
+        SentFrame::Settings(version) if arrived => agreement.acked(version),
         _ => {}
     }
 }

@@ -2,202 +2,202 @@
 
 use std::time::Duration;
 
+use super::agreement::Agreement;
 use super::budget::Budget;
 use super::congestion::DATAGRAM;
-use super::datagram::SYMBOL_OVERHEAD;
-use super::delay::MAX_ACK_DELAY;
-use super::entrance::{Aim, Conditions};
-use super::path::Path;
-use super::schedule::{Schedule, goodput};
+use super::flow_queues::{AqmParams, QueueParams};
+use super::paths::Paths;
+use super::repair;
+use super::scheduler::Schedule;
 use super::stream::Shape;
-use super::wire::Class;
-use super::{Session, SessionEvent, repair, settle};
+use super::wire::{Class, SYMBOL_OVERHEAD};
 use crate::coding::MAX_SEGMENT;
-use crate::status::PathState;
 use crate::tuning::MAX_NUMBLKS;
 use crate::{Rate, Time, Tuning};
 
-/// A block is half a bandwidth-delay product, within these bounds. Larger blocks waste fewer
+/// A bulk block is half a bandwidth-delay product, within these bounds. Larger blocks waste fewer
 /// repairs; smaller ones are mended sooner and cost less to code.
-const BLKSIZES: (usize, usize) = (16, 64);
+const MIN_BLKSIZE: usize = 16;
+const MAX_BLKSIZE: usize = 64;
 const INTERACTIVE_BLKSIZE: usize = 32;
 
 /// The open blocks hold this many bandwidth-delay products, so that a block which takes several
-/// rounds of repair stalls nothing. There are never fewer than the second figure.
+/// rounds of repair stalls nothing.
 const OPEN_ROUNDS: f64 = 12.0;
 const MIN_NUMBLKS: usize = 16;
 
 /// A segment is given up after this many round trips, or this long if that is more. By then the
 /// inner protocol has sent it again.
-const DEADLINE: (u32, Duration) = (10, Duration::from_secs(2));
+const DEADLINE_ROUNDS: u32 = 10;
+const MIN_DEADLINE: Duration = Duration::from_secs(2);
 
-/// Repairs take up to this many round trips.
-const LONGEST_DELIVERY: u32 = 5;
+/// Repairs take up to this many round trips. What took longer was held up by an outage.
+const MAX_DELIVERY_ROUNDS: u32 = 5;
 
-/// The entrance tolerates this much standing delay at least, and drops after this much at least.
+/// The AQM tolerates at least this much standing delay, beyond what the slowest path needs.
 const MIN_TARGET: Duration = Duration::from_millis(10);
-const MIN_PATIENCE: Duration = Duration::from_millis(1500);
 
-/// How long bulk segments have lately taken from the entrance to being confirmed, at worst. That
-/// is the round trip that an inner flow sees, with the waits for slow paths and for repairs.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Delivery {
-    peak: Duration,
-    at: Time,
+/// A queued packet is dropped once its flow has had time to react to the AQM twice, or a first
+/// flight has had time to leave if that is more.
+const SOJOURN_ROUNDS: u32 = 4;
+const SOJOURN_TARGETS: u32 = 3;
+const FIRST_FLIGHT: f64 = 32.0 * DATAGRAM as f64;
+
+/// Bounds on that time. The lower one lets packets outlast a short outage.
+const MIN_SOJOURN_LIMIT: Duration = Duration::from_millis(1500);
+const MAX_SOJOURN_LIMIT: Duration = Duration::from_secs(15);
+
+/// What a plan was made from. The plan holds for as long as this stays the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Basis {
+    paths: u64,
+    tuning: u64,
+    budget: Budget,
 }
 
-impl Delivery {
-    pub(crate) fn record(&mut self, now: Time, took: Duration) {
-        const FADES_IN: Duration = Duration::from_secs(5);
-        let fade = (now - self.at).div_duration_f64(FADES_IN.max(took * 20)).min(1.0);
-        *self = Delivery { peak: took + self.peak.saturating_sub(took).mul_f64(1.0 - fade), at: now };
+impl Basis {
+    pub(crate) fn of(paths: &Paths, agreement: &Agreement, budget: Budget) -> Basis {
+        Basis { paths: paths.generation(), tuning: agreement.generation(), budget }
     }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
-    pub schedule: Schedule,
-    pub shapes: [Shape; 2],
-    pub conditions: Conditions,
-    /// The size of a full segment: one that every path in use can carry.
-    pub segment: usize,
-
-    pub deadline: Duration,
-    /// The time within which most datagrams on the slowest path in use are heard of.
-    pub answer: Duration,
+    basis: Basis,
+    schedule: Schedule,
+    shapes: [Shape; 2],
+    queue_params: QueueParams,
+    bond: Bond,
 }
 
 impl Plan {
-    /// `credit` is the number of bulk segments that the peer has room for, or zero if unknown.
+    /// `credit` is the number of bulk segments that the peer has room for, once it has said.
     pub(crate) fn new(
         now: Time,
-        paths: &[Path],
-        tuning: Tuning,
+        paths: &Paths,
+        agreement: &Agreement,
         budget: Budget,
-        delivery: Duration,
-        credit: u64,
+        delivery_time: Duration,
+        credit: Option<u64>,
     ) -> Plan {
         let schedule = Schedule::new(now, paths);
-        let (mut capacity, mut rtt, mut skew, mut segment) =
-            (Rate::ZERO, Duration::ZERO, Duration::ZERO, MAX_SEGMENT);
-        for seat in schedule.seats().iter().filter(|seat| seat.worthwhile) {
-            let path = &paths[seat.path];
-            capacity = capacity + goodput(path);
-            rtt = rtt.max(path.delay.ack_latency());
-            skew = skew.max(seat.skew);
-            // A path that has carried no bulk yet has had no reason to probe.
-            if path.mtu_matters || !seat.overflow && seat.lead == 0 {
-                segment = segment.min(path.max_datagram() - SYMBOL_OVERHEAD);
-            }
-        }
-        // What took far longer than repairs do was held up by an outage. And a queue that an
-        // experiment causes is no reason for a flow to back off.
-        let experimenting = schedule.seats().iter().any(|seat| paths[seat.path].controller.is_probing_loss());
-        let inner_rtt = if experimenting {
-            rtt * LONGEST_DELIVERY * 2
-        } else {
-            delivery.clamp(rtt, rtt * LONGEST_DELIVERY)
-        };
+        let bond = Bond::new(&schedule, paths);
+        let longest = bond.ack_latency * MAX_DELIVERY_ROUNDS;
+        // A queue that a loss probe causes is no reason for a flow to back off.
+        let probing = schedule.paths().iter().any(|each| paths[each.index].controller().is_probing_loss());
+        let inner_rtt = if probing { longest * 2 } else { delivery_time.clamp(bond.ack_latency, longest) };
+        let tuning = agreement.tuning();
         let windows = budget.windows();
-        let room = if credit > 0 { credit.min(windows[Class::Bulk]) } else { windows[Class::Bulk] };
-        let bulk =
-            bulk_shape(tuning, capacity.bytes_in(rtt) / DATAGRAM as f64, room as usize, windows[Class::Bulk]);
-        let interactive = Shape {
-            numblks: tuning.numblks().unwrap_or(MAX_NUMBLKS.into()),
-            blksize: tuning
-                .blksize()
-                .unwrap_or(INTERACTIVE_BLKSIZE)
-                .min(windows[Class::Interactive] as usize / 2),
-            window: windows[Class::Interactive],
-        };
         Plan {
+            basis: Basis::of(paths, agreement, budget),
             schedule,
-            shapes: [interactive, bulk],
-            conditions: conditions(capacity, rtt, inner_rtt, skew, budget),
-            segment,
-            deadline: (rtt * DEADLINE.0).max(DEADLINE.1),
-            answer: rtt,
+            shapes: [
+                interactive_shape(tuning, windows[Class::Interactive]),
+                bulk_shape(tuning, bond.bdp(), windows[Class::Bulk], credit),
+            ],
+            queue_params: queue_params(bond, inner_rtt, budget),
+            bond,
         }
+    }
+
+    pub(crate) fn basis(&self) -> Basis {
+        self.basis
+    }
+
+    pub(crate) fn schedule(&self) -> &Schedule {
+        &self.schedule
+    }
+
+    pub(crate) fn shape(&self, class: Class) -> Shape {
+        self.shapes[class]
+    }
+
+    pub(crate) fn queue_params(&self) -> QueueParams {
+        self.queue_params
+    }
+
+    /// The size of a full segment: one that every path in use can carry.
+    pub(crate) fn segment_size(&self) -> usize {
+        self.bond.segment_size
+    }
+
+    /// The time within which most datagrams on the slowest path in use are heard of.
+    pub(crate) fn ack_latency(&self) -> Duration {
+        self.bond.ack_latency
+    }
+
+    /// How long a segment is repaired for.
+    pub(crate) fn deadline(&self) -> Duration {
+        (self.ack_latency() * DEADLINE_ROUNDS).max(MIN_DEADLINE)
     }
 }
 
-/// `bdp` and `room` are in segments.
-fn bulk_shape(tuning: Tuning, bdp: f64, room: usize, window: u64) -> Shape {
+/// The paths that are worth using, taken as one.
+#[derive(Clone, Copy, Debug)]
+struct Bond {
+    goodput: Rate,
+    ack_latency: Duration,
+    skew: Duration,
+    segment_size: usize,
+}
+
+impl Bond {
+    fn new(schedule: &Schedule, paths: &Paths) -> Bond {
+        let mut bond = Bond {
+            goodput: Rate::ZERO,
+            ack_latency: Duration::ZERO,
+            skew: Duration::ZERO,
+            segment_size: MAX_SEGMENT,
+        };
+        for scheduled in schedule.paths().iter().filter(|scheduled| scheduled.worthwhile) {
+            let path = &paths[scheduled.index];
+            bond.goodput = bond.goodput + path.goodput();
+            bond.ack_latency = bond.ack_latency.max(path.delay().ack_latency());
+            bond.skew = bond.skew.max(scheduled.skew);
+            // A path that has carried no bulk yet has had no reason to probe.
+            if path.has_carried_full_segment() || !scheduled.overflow && scheduled.send_ahead == 0 {
+                bond.segment_size = bond.segment_size.min(path.max_datagram() - SYMBOL_OVERHEAD);
+            }
+        }
+        bond
+    }
+
+    /// In segments.
+    fn bdp(self) -> f64 {
+        self.goodput.bytes_in(self.ack_latency) / DATAGRAM as f64
+    }
+}
+
+fn interactive_shape(tuning: Tuning, window: u64) -> Shape {
+    Shape {
+        numblks: tuning.numblks().unwrap_or(MAX_NUMBLKS.into()),
+        blksize: tuning.blksize().unwrap_or(INTERACTIVE_BLKSIZE).min(window as usize / 2),
+        window,
+    }
+}
+
+/// All three sizes are in segments.
+fn bulk_shape(tuning: Tuning, bdp: f64, window: u64, credit: Option<u64>) -> Shape {
+    let room = credit.filter(|credit| *credit > 0).map_or(window, |credit| credit.min(window)) as usize;
     let (numblks, blksize) = repair::shape(tuning, bdp);
-    let blksize = blksize.unwrap_or(((bdp / 2.0) as usize).clamp(BLKSIZES.0, BLKSIZES.1)).min(room.max(1));
-    let wanted =
-        ((bdp * OPEN_ROUNDS) as usize / blksize).max(MIN_NUMBLKS * BLKSIZES.0 / blksize.min(BLKSIZES.0));
+    let blksize = blksize.unwrap_or(((bdp / 2.0) as usize).clamp(MIN_BLKSIZE, MAX_BLKSIZE)).min(room.max(1));
+    let fewest = MIN_NUMBLKS * MIN_BLKSIZE / blksize.min(MIN_BLKSIZE);
+    let wanted = ((bdp * OPEN_ROUNDS) as usize / blksize).max(fewest);
     let numblks = numblks.unwrap_or(wanted.min(MAX_NUMBLKS.into())).min(room.div_ceil(blksize).max(1));
     Shape { numblks, blksize, window }
 }
 
-fn conditions(
-    capacity: Rate,
-    rtt: Duration,
-    inner_rtt: Duration,
-    skew: Duration,
-    budget: Budget,
-) -> Conditions {
+fn queue_params(bond: Bond, inner_rtt: Duration, budget: Budget) -> QueueParams {
     // Cubic keeps 70% of its window when it backs off, so a queue of 43% of its round trip keeps the
     // link busy. And the queue must be able to grow to where the slowest path comes into play.
-    let target = (inner_rtt / 2).max(skew + skew / 4 + MIN_TARGET);
+    let target = (inner_rtt / 2).max(bond.skew + bond.skew / 4 + MIN_TARGET);
+    let reaction = bond.ack_latency * SOJOURN_ROUNDS + target * SOJOURN_TARGETS;
     let first_flight =
-        if capacity > Rate::ZERO { capacity.time_for(32.0 * DATAGRAM as f64) } else { Duration::ZERO };
-    Conditions {
-        capacity,
-        aim: Aim { target, rtt: inner_rtt },
-        patience: (rtt * 4 + target * 3).max(first_flight).clamp(MIN_PATIENCE, MIN_PATIENCE * 10),
-        memory: budget.entrance(),
-    }
-}
-
-impl Session {
-    pub(super) fn make_plan(&self, now: Time) -> Plan {
-        let credit = if self.peer_clock.is_set() { self.streams[Class::Bulk].credit() } else { 0 };
-        Plan::new(now, &self.paths, self.tuning(), self.budget, self.delivery.peak, credit)
-    }
-
-    /// Whether what a path has under way is better sent again over the others: it has gone silent,
-    /// or has slowed down so much that they would be done before it is.
-    fn is_stranded(&self, now: Time, at: usize) -> bool {
-        let others = self.plan.schedule.seats().iter().filter(|seat| seat.path != at);
-        let mut working = others
-            .filter(|seat| !seat.overflow)
-            .map(|seat| &self.paths[seat.path])
-            .filter(|path| path.works());
-        let path = &self.paths[at];
-        working.next().is_some_and(|other| {
-            !path.works() || path.flight.lateness(now) > other.delay.timeout() + MAX_ACK_DELAY
-        })
-    }
-
-    /// Brings the plan up to date, and all that depends on it.
-    pub(super) fn replan(&mut self, now: Time) {
-        if !std::mem::take(&mut self.stale) {
-            return;
-        }
-        if self.paths.iter_mut().any(|path| path.controller.take_drain_request()) {
-            self.paths.iter_mut().for_each(|path| path.controller.join_drain(now));
-        }
-        self.plan = self.make_plan(now);
-        self.entrance.conditions = self.plan.conditions;
-        for class in Class::ALL {
-            self.streams[class].shape = self.plan.shapes[class];
-        }
-        for at in 0..self.paths.len() {
-            let stranded = self.is_stranded(now, at);
-            let path = &mut self.paths[at];
-            if stranded {
-                path.flight
-                    .write_off()
-                    .for_each(|cargo| settle(&mut self.streams, &mut self.agreement, cargo, false));
-            }
-            let state = path.state(now, self.plan.schedule.in_use(at));
-            // Short silences come and go on any lossy link, and would fill the log.
-            if state != PathState::Silent && std::mem::replace(&mut path.announced, state) != state {
-                let interface = path.name.clone();
-                self.announce(SessionEvent::PathChanged { interface, state });
-            }
-        }
+        if bond.goodput > Rate::ZERO { bond.goodput.time_for(FIRST_FLIGHT) } else { Duration::ZERO };
+    QueueParams {
+        capacity: bond.goodput,
+        aqm: AqmParams { target, inner_rtt },
+        sojourn_limit: reaction.max(first_flight).clamp(MIN_SOJOURN_LIMIT, MAX_SOJOURN_LIMIT),
+        memory: budget.flow_queues(),
     }
 }

@@ -45,7 +45,8 @@ impl Pool {
     }
 
     pub(crate) fn trim(&mut self) {
-        (self.free, self.spare) = Default::default();
+        self.free = Default::default();
+        self.spare = 0;
     }
 }
 

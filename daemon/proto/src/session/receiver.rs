@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::bucket::Bucket;
 use super::budget::Budget;
-use super::exit::{Exit, Sink};
+use super::reassembly::{Reassembly, Sink};
 use super::wire::{Class, NUMBER_BITS, Position, Report, SymbolHeader, Writer, expand};
 use crate::coding::{Decoder, MAX_SEGMENT, MAX_SPAN, MAX_WINDOW, Outcome};
 use crate::status::Traffic;
@@ -20,7 +20,7 @@ const WORK_BURST: Duration = Duration::from_millis(20);
 
 pub(crate) struct Receiver {
     decoders: [Decoder; 2],
-    exit: Exit,
+    reassembly: Reassembly,
     /// Segments that each decoder may hold.
     windows: [u64; 2],
     /// The first segment that the sender has not been promised room for.
@@ -36,7 +36,7 @@ impl Receiver {
     pub(crate) fn new(budget: Budget) -> Receiver {
         let mut receiver = Receiver {
             decoders: [Decoder::new(), Decoder::new()],
-            exit: Exit::default(),
+            reassembly: Reassembly::default(),
             windows: [0; 2],
             limits: [FIRST_CREDIT; 2],
             work: Bucket::default(),
@@ -51,11 +51,11 @@ impl Receiver {
 
     pub(crate) fn set_budget(&mut self, budget: Budget) {
         self.windows = budget.windows();
-        self.exit.memory_limit = budget.exit();
+        self.reassembly.set_memory_limit(budget.reassembly());
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.decoders.iter().map(Decoder::memory).sum::<usize>() + self.exit.memory()
+        self.decoders.iter().map(Decoder::memory).sum::<usize>() + self.reassembly.memory()
     }
 
     /// Decodes a symbol and delivers what it completes. Returns how many lost segments it recovered.
@@ -69,10 +69,11 @@ impl Receiver {
         if payload.is_empty() || payload.len() > MAX_SEGMENT {
             return Err(DropReason::BadFrame);
         }
-        let (class, decoder) = (header.class, &mut self.decoders[header.class]);
+        let class = header.class;
+        let decoder = &mut self.decoders[header.class];
         let first = expand(header.first, NUMBER_BITS, decoder.floor());
         let range = first..first + u64::from(header.span);
-        if range.end > self.limits[class] || self.exit.crowded() && first > decoder.floor() {
+        if range.end > self.limits[class] || self.reassembly.is_crowded() && first > decoder.floor() {
             return Err(DropReason::OutOfWindow);
         }
         if header.span > 1 && self.work.used(now, WORK_RATE) > WORK_RATE.bytes_in(WORK_BURST) {
@@ -94,7 +95,7 @@ impl Receiver {
         while let Some(ready) = self.decoders[class].pop_ready() {
             self.segments += 1;
             self.recovered += u64::from(ready.recovered || repaired);
-            self.exit.accept(Position { class, number: ready.number }, &self.decoders, sink);
+            self.reassembly.accept(Position { class, number: ready.number }, &self.decoders, sink);
         }
         self.slide(class);
     }
@@ -103,7 +104,7 @@ impl Receiver {
     fn slide(&mut self, class: Class) {
         let decoder = &mut self.decoders[class];
         let kept = (MAX_SPAN as u64).min(self.windows[class] / 2);
-        let needed = self.exit.oldest_held(class).unwrap_or(u64::MAX).min(decoder.floor());
+        let needed = self.reassembly.oldest_held(class).unwrap_or(u64::MAX).min(decoder.floor());
         decoder.release(needed.min(decoder.floor().saturating_sub(kept)));
         let limit = (needed + self.windows[class] - kept).min(decoder.base() + MAX_WINDOW);
         self.limits[class] = self.limits[class].max(limit);
@@ -124,7 +125,7 @@ impl Receiver {
         if Class::ALL.into_iter().any(|class| cuts[class] > floors[class]) {
             self.abandoned +=
                 Class::ALL.map(|class| self.decoders[class].abandon(cuts[class])).iter().sum::<u64>();
-            self.exit.abandon(cuts, &self.decoders, sink);
+            self.reassembly.abandon(cuts, &self.decoders, sink);
             Class::ALL.into_iter().for_each(|class| self.drain(class, true, sink));
         }
         Ok(())
@@ -145,21 +146,23 @@ impl Receiver {
     /// Frees all that an idle session can spare.
     pub(crate) fn trim(&mut self) {
         if self.decoders.iter().all(|decoder| decoder.floor() >= decoder.end()) {
-            self.exit.trim(self.decoders.each_ref().map(Decoder::floor));
+            self.reassembly.trim(self.decoders.each_ref().map(Decoder::floor));
         }
         for class in Class::ALL {
             let decoder = &mut self.decoders[class];
             if decoder.floor() >= decoder.end() {
-                decoder.release(self.exit.oldest_held(class).unwrap_or(u64::MAX));
+                decoder.release(self.reassembly.oldest_held(class).unwrap_or(u64::MAX));
             }
             decoder.trim();
         }
     }
 
     pub(crate) fn count(&self, traffic: &mut Traffic) {
-        (traffic.rx_packets, traffic.rx_bytes) = (self.exit.packets, self.exit.bytes);
-        (traffic.rx_segments, traffic.recovered) = (self.segments, self.recovered);
-        (traffic.rx_abandoned, traffic.rx_useless) = (self.abandoned, self.useless);
+        self.reassembly.count(traffic);
+        traffic.rx_segments = self.segments;
+        traffic.recovered = self.recovered;
+        traffic.rx_abandoned = self.abandoned;
+        traffic.rx_useless = self.useless;
         traffic.decode_work = self.decoders.iter().map(Decoder::work).sum();
     }
 }

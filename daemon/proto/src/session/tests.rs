@@ -65,9 +65,8 @@ impl Pair {
             |path| Dial { interface: format!("up{path}"), mode: Mode::Bond, routes: vec![route(path)] };
         ends[0].set_dials(now, &[dial(0), dial(1)]);
         for end in &mut ends {
-            end.path_index(now, 1);
-            end.paths.iter_mut().for_each(|path| path.skip_to(first));
-            end.streams.iter_mut().for_each(|stream| stream.skip_to(first));
+            end.paths.skip_to(now, 1, first);
+            end.sender.skip_to(first);
             end.receiver.skip_to(first);
         }
         let (keys, random) = (pair(&[1; 32]), Random::new(seed));
@@ -161,7 +160,7 @@ proptest! {
         pair.talk(400);
         pair.run(MS * 2500);
         prop_assert_eq!(pair.delivered_in_order(), [400; 2]);
-        prop_assert!(pair.ends.iter().all(|end| end.floors()[Class::Bulk] > wrap));
+        prop_assert!(pair.ends.iter().all(|end| end.sender.floors()[Class::Bulk] > wrap));
     }
 
     #[test]

@@ -33,7 +33,7 @@ impl Banded {
         let sent = stream.sent(block);
         let len = sent.end - sent.start;
         let width = self.coding_wnd(stream, block, loss).min(len).max(1);
-        let band = mix(stream.repairs_sent, sent.start) % len.div_ceil(width).max(1);
+        let band = mix(stream.repairs_sent(), sent.start) % len.div_ceil(width).max(1);
         let end = (sent.start + (band + 1) * width).min(sent.end);
         end.saturating_sub(width).max(sent.start)..end
     }

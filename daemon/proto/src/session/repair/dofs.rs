@@ -6,51 +6,57 @@
 use std::time::Duration;
 
 use super::Offer;
-use crate::session::Wake;
 use crate::session::stream::{Stream, Tally};
+use crate::session::timers::{Timer, Timers};
 
 /// Kim and Ryu make a block as long as a round trip. Kim's experiments use the first of these bounds,
 /// and the second keeps coding affordable on a fast link.
-const BLKSIZES: (usize, usize) = (32, 128);
+const MIN_BLKSIZE: usize = 32;
+const MAX_BLKSIZE: usize = 128;
 
 /// With nothing else to send, a growing block counts as full after this share of a round trip.
-const GATHERING: u32 = 4;
+const GATHER_DIVISOR: u32 = 4;
 
 /// After this many round trips a loss no longer waits for its block to fill.
-const PATIENCE: u32 = 3;
+const MAX_FILL_ROUNDS: u32 = 3;
 
 pub(crate) fn round_trip_block(bdp: f64) -> usize {
-    (bdp as usize).clamp(BLKSIZES.0, BLKSIZES.1)
+    (bdp as usize).clamp(MIN_BLKSIZE, MAX_BLKSIZE)
 }
 
 /// The oldest block that is `short` of dofs. A symbol counts as under way for `lifetime` at most.
 pub(crate) fn oldest_short(
     stream: &mut Stream,
     offer: Offer,
-    wake: &mut Wake,
+    timers: &mut Timers,
     lifetime: Option<Duration>,
     short: impl Fn(Tally) -> bool,
 ) -> Option<usize> {
-    (0..stream.blocks().len()).find(|&at| {
+    let now = offer.now;
+    for at in 0..stream.blocks().len() {
         let lacking = stream.blocks()[at].hit && stream.outlook(at).deficit > 0;
         let block = &stream.blocks()[at];
+        let counts_as_full = block.complete() || offer.spare;
         if lacking {
-            let overdue = |(_, cut_at)| wake.now - cut_at > offer.answer * PATIENCE;
-            return block.complete()
-                || offer.spare
-                || stream.segment(stream.held(at).start).is_some_and(overdue);
+            let overdue = |(_, cut_at)| now - cut_at > offer.ack_latency * MAX_FILL_ROUNDS;
+            if counts_as_full || stream.segment(stream.held(at).start).is_some_and(overdue) {
+                return Some(at);
+            }
+        } else if counts_as_full {
+            let tally = stream.tally(at, lifetime.map(|lifetime| now - lifetime));
+            let look_again = if tally.need > 0 && short(tally) {
+                let gathered = block.exposed_since.map(|since| since + offer.rtt / GATHER_DIVISOR);
+                if block.complete() || gathered.is_none_or(|gathered| gathered <= now) {
+                    return Some(at);
+                }
+                gathered
+            } else {
+                tally.oldest.zip(lifetime).map(|(oldest, lifetime)| oldest + lifetime)
+            };
+            if let Some(later) = look_again.filter(|time| *time > now) {
+                timers.expire_by(Timer::Repair, later);
+            }
         }
-        if !block.complete() && !offer.spare {
-            return false;
-        }
-        let tally = stream.tally(at, lifetime.map(|lifetime| wake.now - lifetime));
-        if tally.need > 0 && short(tally) {
-            let gathered = |since| wake.due(since + offer.rtt / GATHERING);
-            return block.complete() || block.exposed_since.is_none_or(gathered);
-        }
-        if let Some((oldest, lifetime)) = tally.oldest.zip(lifetime) {
-            wake.due(oldest + lifetime);
-        }
-        false
-    })
+    }
+    None
 }

@@ -6,20 +6,20 @@
 use std::time::Duration;
 
 use super::{Offer, dofs};
-use crate::session::Wake;
 use crate::session::stream::Stream;
+use crate::session::timers::Timers;
 
 /// The estimate p only ever decays towards zero. A shortfall of fewer dofs than this counts as none,
 /// or one loss would cost every later block a repair.
 const NEGLIGIBLE: f64 = 0.01;
 
-/// A symbol that has gone unanswered for one and a half round trips is taken to be lost.
+/// A symbol that has gone unacked for one and a half round trips is taken to be lost.
 pub(crate) fn lifetime(offer: Offer) -> Duration {
-    offer.answer * 3 / 2
+    offer.ack_latency * 3 / 2
 }
 
-pub(crate) fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usize> {
-    dofs::oldest_short(stream, offer, wake, Some(lifetime(offer)), |tally| {
+pub(crate) fn choose(stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Option<usize> {
+    dofs::oldest_short(stream, offer, timers, Some(lifetime(offer)), |tally| {
         (1.0 - offer.loss) * tally.onfly as f64 + NEGLIGIBLE < tally.need as f64
     })
 }

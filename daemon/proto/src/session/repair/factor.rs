@@ -2,9 +2,9 @@
 //! Ruiz et al. describe. Duplicate acks raise it, unless the Vegas predictor finds a queue.
 
 use super::seen::Seen;
-use super::{Aim, Offer};
+use super::{Offer, Scope};
 use crate::session::congestion::DATAGRAM;
-use crate::session::path::Path;
+use crate::session::paths::Path;
 use crate::session::stream::{Stream, SymbolId};
 
 /// R is kept in hundredths. It starts at the paper's figure, to which congestion sets it back, and
@@ -43,13 +43,13 @@ impl Factor {
         }
     }
 
-    pub(crate) fn choose(&mut self, stream: &mut Stream, offer: Offer, width: u64) -> Option<Aim> {
+    pub(crate) fn choose(&mut self, stream: &mut Stream, offer: Offer, width: u64) -> Option<Scope> {
         // With no segments to come, no later repair would mask a loss and no ack would expose it.
         let due = |lost| offer.spare || self.seen.has_passed(lost, width);
         let again = (0..stream.blocks().len()).find(|&at| stream.uncovered(at).is_some_and(due));
         self.earned = again.is_none();
         if let Some(block) = again {
-            return Some(Aim::Block(block));
+            return Some(Scope::Block(block));
         }
         if self.num < ONE {
             return None;
@@ -58,12 +58,13 @@ impl Factor {
         if newest.is_none() {
             self.num %= ONE;
         }
-        newest.map(Aim::Newest)
+        newest.map(Scope::Newest)
     }
 
     pub(crate) fn handle_sent(&mut self, symbol: SymbolId) {
         if symbol.seed == 0 {
-            (self.num, self.newest) = (self.num.saturating_add(self.r - ONE), symbol.last);
+            self.num = self.num.saturating_add(self.r - ONE);
+            self.newest = symbol.last;
         } else if self.earned {
             self.num = self.num.saturating_sub(ONE);
         }
@@ -88,8 +89,8 @@ impl Factor {
 /// The predictor's qv for a path. What is acked in a round trip is taken to be what is in flight:
 /// counted from sparse acks, it would be off by more than β.
 pub(crate) fn backlog(path: &Path) -> f64 {
-    let window = path.flight.bytes() as f64 / DATAGRAM as f64;
-    qv(window, window, path.delay.min_rtt().div_duration_f64(path.delay.rtt()))
+    let window = path.flight().bytes() as f64 / DATAGRAM as f64;
+    qv(window, window, path.delay().min_rtt().div_duration_f64(path.delay().rtt()))
 }
 
 /// Equation 1.

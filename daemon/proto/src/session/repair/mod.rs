@@ -21,9 +21,9 @@ use priority::Debts;
 use range::Code;
 use seen::Seen;
 
-use super::Wake;
-use super::path::Path;
+use super::paths::Path;
 use super::stream::{Stream, SymbolId};
+use super::timers::Timers;
 use super::wire::{Class, Report};
 use crate::tuning::Redundancy;
 use crate::{Priority, Time, Tuning};
@@ -31,13 +31,14 @@ use crate::{Priority, Time, Tuning};
 /// A path is ready to send, and asks whether that should be a repair.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Offer {
+    pub now: Time,
     pub class: Class,
     /// Whether the capacity would otherwise go unused.
     pub spare: bool,
     /// What waiting for feedback costs.
     pub rtt: Duration,
     /// The time within which most symbols are heard of, whichever path they take.
-    pub answer: Duration,
+    pub ack_latency: Duration,
     pub loss: f64,
 }
 
@@ -50,7 +51,7 @@ pub(crate) struct Order {
 
 /// What a repair is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Aim {
+enum Scope {
     /// Whatever the block with this index lacks.
     Block(usize),
     /// The newest segments of that block, whose fate is not known yet.
@@ -88,17 +89,17 @@ impl Policy {
         Policy { rule, code: Code::new(tuning, width), width }
     }
 
-    /// The repair that is due, if any. It need not be sent.
-    pub(crate) fn order(&mut self, stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<Order> {
-        let aim = match &mut self.rule {
-            Rule::Odds => Aim::Block(odds::choose(stream, offer, wake)?),
-            Rule::Expected => Aim::Block(expected::choose(stream, offer, wake)?),
-            Rule::Transition => Aim::Block(transition::choose(stream, offer, wake)?),
+    /// The repair that is due, if any. It need not be sent. One that is put off sets its timer.
+    pub(crate) fn order(&mut self, stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Option<Order> {
+        let scope = match &mut self.rule {
+            Rule::Odds => Scope::Block(odds::choose(stream, offer, timers)?),
+            Rule::Expected => Scope::Block(expected::choose(stream, offer, timers)?),
+            Rule::Transition => Scope::Block(transition::choose(stream, offer, timers)?),
             Rule::Factor(factor) => factor.choose(stream, offer, self.width)?,
-            Rule::Rateless => Aim::Block(rateless::choose(stream, offer, wake)?),
-            Rule::Priority(_) => Aim::Block(priority::choose(stream, offer, wake)?),
+            Rule::Rateless => Scope::Block(rateless::choose(stream, offer, timers)?),
+            Rule::Priority(_) => Scope::Block(priority::choose(stream, offer, timers)?),
         };
-        let range = self.code.range(stream, aim, offer.loss).filter(|range| stream.may_repair(range))?;
+        let range = self.code.range(stream, scope, offer.loss).filter(|range| stream.may_repair(range))?;
         Some(Order { range, priority: Priority::Normal })
     }
 
@@ -114,7 +115,7 @@ impl Policy {
     pub(crate) fn low_order(&mut self, stream: &mut Stream, path: usize) -> Option<Order> {
         let Rule::Priority(debts) = &self.rule else { return None };
         Some(Order {
-            range: self.code.range(stream, debts.aim(stream, path)?, 0.0)?,
+            range: self.code.range(stream, debts.scope(stream, path)?, 0.0)?,
             priority: Priority::Low,
         })
     }

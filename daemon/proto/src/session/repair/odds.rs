@@ -1,61 +1,81 @@
-//! The default redundancy policy: a repair is sent when the chance that it will be of use is above
-//! the price of the capacity that it takes.
+//! The default redundancy policy: a repair is sent when the chance that it will be of use is above a
+//! threshold, which stands for the worth of the capacity that it takes.
 
 use std::time::Duration;
 
 use super::Offer;
-use crate::session::Wake;
 use crate::session::stream::Stream;
+use crate::session::timers::{Timer, Timers};
 use crate::session::wire::Class;
 
 /// On a full link a repair displaces a segment, so it must be likelier to help than not.
-const FULL_PRICE: f32 = 0.6;
+const FULL_THRESHOLD: f32 = 0.6;
 
-/// With capacity to spare, the price falls as the round trip that a repair saves grows: it is this
-/// time over the round trip, but no less than the floor.
+/// With capacity to spare, the threshold falls as the round trip that a repair saves grows: it is this
+/// time over the round trip, down to a minimum.
 const SPARE_COST: Duration = Duration::from_millis(1);
-const SPARE_FLOOR: f32 = 0.03;
+const MIN_SPARE_THRESHOLD: f32 = 0.03;
 
-/// A call's packets are repaired until a quarter of the link's loss is left, within these bounds:
+/// A call's packets are repaired until this share of the link's loss is left, within these bounds:
 /// at 10% loss that takes one repair for each packet, and below 0.3% none.
-const INTERACTIVE_PRICES: (f32, f32) = (0.003, 0.015);
+const INTERACTIVE_RESIDUE: f32 = 0.25;
+const MIN_INTERACTIVE_THRESHOLD: f32 = 0.003;
+const MAX_INTERACTIVE_THRESHOLD: f32 = 0.015;
+
+/// No later repair will cover the end of a block, as the next one covers all before it. So a complete
+/// interactive block is held to this share of the threshold.
+const LAST_CHANCE: f32 = 0.125;
+
+/// A growing block waits this part of a round trip for more segments to share its next repair. The wait
+/// also takes the repair out of the burst of loss that may have hit them.
+const BULK_GATHER_DIVISOR: u32 = 20;
+const INTERACTIVE_GATHER_DIVISOR: u32 = 8;
+/// Well within a voice call's interval, and its jitter buffer.
+const MAX_INTERACTIVE_GATHER: Duration = Duration::from_millis(8);
 
 /// The oldest block that is worth a repair.
-pub(crate) fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usize> {
-    let price = price(offer);
-    (0..stream.blocks().len()).find(|&at| {
+pub(crate) fn choose(stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Option<usize> {
+    let threshold = threshold(offer);
+    let protective = offer.class == Class::Interactive && threshold < FULL_THRESHOLD;
+    for at in 0..stream.blocks().len() {
         let block = &stream.blocks()[at];
         if !offer.spare && !block.hit {
-            return false;
+            continue;
         }
-        let (complete, exposed_since) = (block.complete(), block.exposed_since);
+        let complete = block.complete();
+        let exposed_since = block.exposed_since;
         let outlook = stream.outlook(at);
-        // No later repair will cover the end of a block, as the next one covers all before it.
-        let last_chance = complete && offer.spare && offer.class == Class::Interactive && price < FULL_PRICE;
-        match outlook.short > if last_chance { price / 8.0 } else { price } {
-            false => false,
-            true if complete || outlook.deficit > 0 => true,
-            true => offer.spare && exposed_since.is_none_or(|since| wake.due(since + gathering(offer))),
+        if outlook.short <= if complete && protective { threshold * LAST_CHANCE } else { threshold } {
+            continue;
         }
-    })
+        if complete || outlook.deficit > 0 {
+            return Some(at);
+        }
+        if offer.spare {
+            match exposed_since.map(|since| since + gather_time(offer)) {
+                Some(due) if due > offer.now => timers.expire_by(Timer::Repair, due),
+                _ => return Some(at),
+            }
+        }
+    }
+    None
 }
 
-fn price(offer: Offer) -> f32 {
-    let saving = SPARE_COST.div_duration_f32(offer.rtt);
+fn threshold(offer: Offer) -> f32 {
+    let cost = SPARE_COST.div_duration_f32(offer.rtt);
     match offer.class {
-        _ if !offer.spare => FULL_PRICE,
+        _ if !offer.spare => FULL_THRESHOLD,
         // Where a round trip is shorter than the cost, feedback does as well as any repair.
-        _ if saving > FULL_PRICE => FULL_PRICE,
-        Class::Interactive => (offer.loss as f32 / 4.0).clamp(INTERACTIVE_PRICES.0, INTERACTIVE_PRICES.1),
-        Class::Bulk => saving.max(SPARE_FLOOR),
+        _ if cost > FULL_THRESHOLD => FULL_THRESHOLD,
+        Class::Interactive => (offer.loss as f32 * INTERACTIVE_RESIDUE)
+            .clamp(MIN_INTERACTIVE_THRESHOLD, MAX_INTERACTIVE_THRESHOLD),
+        Class::Bulk => cost.max(MIN_SPARE_THRESHOLD),
     }
 }
 
-/// How long a growing block waits for more segments to share its next repair. The wait also takes
-/// the repair out of the burst of loss that may have hit them.
-fn gathering(offer: Offer) -> Duration {
+fn gather_time(offer: Offer) -> Duration {
     match offer.class {
-        Class::Interactive => (offer.rtt / 8).min(Duration::from_millis(8)),
-        Class::Bulk => offer.rtt / 20,
+        Class::Interactive => (offer.rtt / INTERACTIVE_GATHER_DIVISOR).min(MAX_INTERACTIVE_GATHER),
+        Class::Bulk => offer.rtt / BULK_GATHER_DIVISOR,
     }
 }

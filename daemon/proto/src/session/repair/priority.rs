@@ -4,9 +4,9 @@
 //! capacity a bottleneck has left. They combine the segments of all paths, so one path's repairs
 //! mend another's losses.
 
-use super::{Aim, Offer, dofs, expected};
-use crate::session::Wake;
+use super::{Offer, Scope, dofs, expected};
 use crate::session::stream::{Stream, SymbolId};
+use crate::session::timers::Timers;
 use crate::{MAX_PATHS, Priority};
 
 /// The paper wants r above (1 − p)/p for the worst chance p of delivery. This covers fades to a half.
@@ -31,7 +31,8 @@ impl Debts {
         if priority == Priority::Low {
             self.owed[path] -= 1.0;
         } else if symbol.seed == 0 {
-            (self.owed[path], self.earned_by[path]) = (self.owed[path] + self.r, symbol.last);
+            self.owed[path] += self.r;
+            self.earned_by[path] = symbol.last;
         }
     }
 
@@ -39,8 +40,8 @@ impl Debts {
         self.owed.iter().position(|owed| *owed >= 1.0)
     }
 
-    pub(crate) fn aim(&self, stream: &Stream, path: usize) -> Option<Aim> {
-        stream.block_of(self.earned_by[path]).filter(|_| self.owed[path] >= 1.0).map(Aim::Newest)
+    pub(crate) fn scope(&self, stream: &Stream, path: usize) -> Option<Scope> {
+        stream.block_of(self.earned_by[path]).filter(|_| self.owed[path] >= 1.0).map(Scope::Newest)
     }
 
     pub(crate) fn forgive(&mut self, path: usize) {
@@ -50,6 +51,8 @@ impl Debts {
 
 /// What the low-priority repairs fail to mend is repaired at high priority, as TCP would send it
 /// again. They may starve with no ack to say so, and are not waited for long.
-pub(crate) fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usize> {
-    dofs::oldest_short(stream, offer, wake, Some(expected::lifetime(offer)), |tally| tally.onfly < tally.need)
+pub(crate) fn choose(stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Option<usize> {
+    dofs::oldest_short(stream, offer, timers, Some(expected::lifetime(offer)), |tally| {
+        tally.onfly < tally.need
+    })
 }

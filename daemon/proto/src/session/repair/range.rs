@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Aim;
+use super::Scope;
 use super::banded::Banded;
 use crate::Tuning;
 use crate::session::stream::Stream;
@@ -27,17 +27,17 @@ impl Code {
         }
     }
 
-    /// `None` if there is nothing to combine. The range ends in the block aimed at.
-    pub(crate) fn range(&self, stream: &mut Stream, aim: Aim, loss: f64) -> Option<Range<u64>> {
-        let (Aim::Block(block) | Aim::Newest(block)) = aim;
+    /// `None` if there is nothing to combine. The range ends in the block of the scope.
+    pub(crate) fn range(&self, stream: &mut Stream, scope: Scope, loss: f64) -> Option<Range<u64>> {
+        let (Scope::Block(block) | Scope::Newest(block)) = scope;
         let range = match self {
             Code::Missing => missing(stream, block),
             Code::Block => stream.sent(block),
             Code::Banded(banded) => banded.range(stream, block, loss),
             Code::Sliding(width) => {
                 // The window goes back for a segment that it has left behind.
-                let (sent, lost) =
-                    (stream.sent(block), stream.uncovered(block).filter(|_| aim == Aim::Block(block)));
+                let sent = stream.sent(block);
+                let lost = stream.uncovered(block).filter(|_| scope == Scope::Block(block));
                 let end = lost.map_or(sent.end, |lost| sent.end.min(lost + width));
                 if sent.is_empty() {
                     sent

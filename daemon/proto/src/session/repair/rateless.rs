@@ -5,8 +5,8 @@
 //! at the end is nothing. Here the next block goes first while enough symbols are under way.
 
 use super::{Offer, dofs};
-use crate::session::Wake;
 use crate::session::stream::Stream;
+use crate::session::timers::Timers;
 
 /// Large, as the paper's blocks are, yet affordable to code on a fast link.
 pub(crate) const BLKSIZE: usize = 128;
@@ -14,7 +14,7 @@ pub(crate) const BLKSIZE: usize = 128;
 /// With nothing else to send, the symbols go on until this many are under way for each dof needed.
 const SPARE_SYMBOLS: usize = 2;
 
-pub(crate) fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usize> {
+pub(crate) fn choose(stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Option<usize> {
     let unfinished = |&at: &usize| {
         stream.blocks()[at].complete() && {
             let tally = stream.tally(at, None);
@@ -22,5 +22,5 @@ pub(crate) fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Opti
         }
     };
     let spare = offer.spare.then(|| (0..stream.blocks().len()).find(unfinished)).flatten();
-    spare.or_else(|| dofs::oldest_short(stream, offer, wake, None, |tally| tally.onfly < tally.need))
+    spare.or_else(|| dofs::oldest_short(stream, offer, timers, None, |tally| tally.onfly < tally.need))
 }

@@ -12,6 +12,7 @@ struct Sender {
     policy: Policy,
     stream: Stream,
     offer: Offer,
+    timers: Timers,
     now: Time,
     /// The repairs sent so far.
     repairs: Vec<SymbolId>,
@@ -30,8 +31,16 @@ impl Sender {
         Sender {
             policy: Policy::new(tuning(settings)),
             stream: Stream::new(Shape { numblks: 8, blksize, window: 1024 }),
-            offer: Offer { class: Class::Bulk, spare: false, rtt: RTT, answer: RTT, loss },
+            offer: Offer {
+                now: Time::ZERO,
+                class: Class::Bulk,
+                spare: false,
+                rtt: RTT,
+                ack_latency: RTT,
+                loss,
+            },
             now: Time::ZERO + RTT * 10,
+            timers: Timers::default(),
             repairs: Vec::new(),
         }
     }
@@ -69,8 +78,11 @@ impl Sender {
     /// Sends every repair that is due.
     fn due(&mut self) -> Vec<Range<u64>> {
         let next = || {
-            let order =
-                self.policy.order(&mut self.stream, self.offer, &mut Wake { now: self.now, at: None })?;
+            let order = self.policy.order(
+                &mut self.stream,
+                Offer { now: self.now, ..self.offer },
+                &mut self.timers,
+            )?;
             Some(self.send(0, order))
         };
         std::iter::from_fn(next).take(1000).collect()

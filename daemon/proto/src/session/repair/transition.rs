@@ -4,8 +4,8 @@
 //! for bands that turn out useless. The rest goes to the next block.
 
 use super::{Offer, dofs};
-use crate::session::Wake;
 use crate::session::stream::Stream;
+use crate::session::timers::Timers;
 
 /// The thesis sends two blocks of this size at a time.
 pub(crate) const NUMBLKS: usize = 2;
@@ -13,8 +13,8 @@ pub(crate) const BLKSIZE: usize = 128;
 
 const EXTRA_PERCENT: usize = 10;
 
-pub(crate) fn choose(stream: &mut Stream, offer: Offer, wake: &mut Wake) -> Option<usize> {
-    dofs::oldest_short(stream, offer, wake, None, |tally| {
+pub(crate) fn choose(stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Option<usize> {
+    dofs::oldest_short(stream, offer, timers, None, |tally| {
         tally.onfly < tally.need * (100 + EXTRA_PERCENT) / 100
     })
 }

@@ -87,7 +87,8 @@ impl Block {
 
     /// `fates` are those of the segments that are still held, with their numbers.
     pub(super) fn assess(&self, fates: impl Iterator<Item = (u64, Fate)>) -> Outlook {
-        let (mut odds, mut outlook) = (Odds::new(), Outlook::default());
+        let mut odds = Odds::new();
+        let mut outlook = Outlook::default();
         let mut repairs = self.repairs.iter().peekable();
         for (number, fate) in fates {
             if matches!(fate, Fate::Flying(_) | Fate::Lost) {

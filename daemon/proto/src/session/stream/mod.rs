@@ -22,9 +22,10 @@ use crate::coding::{Encoder, MAX_SEGMENT};
 /// The most repairs of one block that are remembered. Only a policy that floods comes near it.
 const MAX_REPAIRS: usize = 1024;
 
-/// A block gets at most this many repairs for each segment, and the second figure more. No link
+/// A block gets at most this many repairs for each segment, and so many more. No link
 /// needs that many, but a peer that lies in its feedback could ask for ever.
-const REPAIR_LIMIT: (usize, usize) = (12, 48);
+const MAX_REPAIRS_PER_SEGMENT: usize = 12;
+const MAX_EXTRA_REPAIRS: usize = 48;
 
 /// A symbol that has been sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +51,7 @@ struct Segment {
 }
 
 pub(crate) struct Stream {
-    pub shape: Shape,
+    shape: Shape,
     encoder: Encoder,
     /// One for each segment in the encoder.
     segments: VecDeque<Segment>,
@@ -63,8 +64,8 @@ pub(crate) struct Stream {
     acknowledged: u64,
     limit: u64,
     seed: u16,
-    pub repairs_sent: u64,
-    pub abandoned: u64,
+    repairs_sent: u64,
+    abandoned: u64,
 }
 
 impl Stream {
@@ -82,6 +83,19 @@ impl Stream {
             repairs_sent: 0,
             abandoned: 0,
         }
+    }
+
+    pub(crate) fn set_shape(&mut self, shape: Shape) {
+        self.shape = shape;
+    }
+
+    pub(crate) fn repairs_sent(&self) -> u64 {
+        self.repairs_sent
+    }
+
+    /// Segments given up so far that were not known to have arrived.
+    pub(crate) fn abandoned(&self) -> u64 {
+        self.abandoned
     }
 
     pub(crate) fn encoder(&self) -> &Encoder {
@@ -152,7 +166,8 @@ impl Stream {
     pub(crate) fn may_repair(&self, range: &Range<u64>) -> bool {
         let block = self.blocks.get(self.blocks.partition_point(|block| block.range.end < range.end));
         block.is_some_and(|block| {
-            block.spent < REPAIR_LIMIT.0 * (block.range.end - block.range.start) as usize + REPAIR_LIMIT.1
+            block.spent
+                < MAX_REPAIRS_PER_SEGMENT * (block.range.end - block.range.start) as usize + MAX_EXTRA_REPAIRS
         })
     }
 
@@ -271,7 +286,8 @@ impl Stream {
 #[cfg(test)]
 impl Stream {
     pub(crate) fn skip_to(&mut self, number: u64) {
-        (self.encoder, self.acknowledged, self.limit) =
-            (Encoder::starting_at(number), number, number + FIRST_CREDIT);
+        self.encoder = Encoder::starting_at(number);
+        self.acknowledged = number;
+        self.limit = number + FIRST_CREDIT;
     }
 }

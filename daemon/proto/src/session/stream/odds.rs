@@ -51,7 +51,9 @@ impl Odds {
     fn spread(&mut self, loss: f32) {
         let mut carried = 0.0;
         for chance in &mut self.chances[..self.len] {
-            (*chance, carried) = (*chance * (1.0 - loss) + carried, *chance * loss);
+            let moved = *chance * loss;
+            *chance = *chance * (1.0 - loss) + carried;
+            carried = moved;
         }
         if (carried > NEGLIGIBLE || self.len == 0) && self.len < self.chances.len() {
             self.chances[self.len] = carried;

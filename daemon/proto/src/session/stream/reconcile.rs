@@ -38,7 +38,8 @@ impl Stream {
 
     /// Replaces the picture of a block with the peer's own, where that one is whole.
     fn reconcile(&mut self, at: usize, horizon: u64, unseen: impl Iterator<Item = Range<u64>>) {
-        let (held, block) = (self.held(at), &self.blocks[at]);
+        let held = self.held(at);
+        let block = &self.blocks[at];
         let range = held.start..held.end.min(horizon).max(held.start);
         let mut runs = unseen.skip_while(|run| run.end <= range.start).peekable();
         let whole = runs.peek().is_none_or(|run| run.start >= range.end) && range == held;
@@ -60,7 +61,8 @@ impl Stream {
         if !whole && (standing_in || beyond) {
             return;
         }
-        let (floor, block) = (self.encoder.floor(), &mut self.blocks[at]);
+        let floor = self.encoder.floor();
+        let block = &mut self.blocks[at];
         let segments = self.segments.range_mut((range.start - floor) as usize..(range.end - floor) as usize);
         let count = block.repairs.len();
         block.repairs.retain(|repair| repair.fate != Fate::Arrived);

@@ -25,7 +25,8 @@ impl Stream {
                 tally.oldest = Some(tally.oldest.map_or(at, |oldest| oldest.min(at)));
             }
         };
-        let (mut need, mut repairs) = (0usize, self.blocks[block].repairs.iter().peekable());
+        let mut need = 0usize;
+        let mut repairs = self.blocks[block].repairs.iter().peekable();
         for (number, fate) in self.fates(self.held(block)) {
             need += usize::from(matches!(fate, Fate::Flying(_) | Fate::Lost));
             count(fate, self.segments[(number - self.encoder.floor()) as usize].cut_at);
@@ -45,7 +46,8 @@ impl Stream {
         if !self.blocks[block].hit {
             return None;
         }
-        let (held, mut lost) = (self.held(block), [false; MAX_SPAN]);
+        let held = self.held(block);
+        let mut lost = [false; MAX_SPAN];
         let place = |number: u64| (number.clamp(held.start, held.end) - held.start) as usize;
         self.fates(held.clone()).for_each(|(number, fate)| lost[place(number)] = fate == Fate::Lost);
         for repair in &self.blocks[block].repairs {

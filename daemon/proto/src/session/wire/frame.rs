@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Class, Feedback, Malformed, Reader, Writer};
+use crate::crypto::{HEADER, TAG};
 
 const PADDING: u8 = 0;
 const PING: u8 = 1;
@@ -23,6 +24,9 @@ const SETTINGS: u8 = SKIPPABLE;
 
 /// Sources and repairs have one header, so that full datagrams have one size and batch together.
 pub(crate) const SYMBOL_HEADER: usize = 7;
+
+/// What a datagram adds to a segment.
+pub(crate) const SYMBOL_OVERHEAD: usize = HEADER + SYMBOL_HEADER + TAG;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SymbolHeader {
@@ -110,8 +114,12 @@ impl<'a> Frame<'a> {
         }
     }
 
+    pub(crate) fn is_ack_eliciting(&self) -> bool {
+        matches!(self, Frame::Ping | Frame::Probe | Frame::Head(_) | Frame::Tail(_) | Frame::Symbol(..))
+    }
+
     /// A number below 16 that tells the variants apart.
-    pub(crate) fn kind(&self) -> u8 {
+    fn kind(&self) -> u8 {
         match self {
             Frame::Symbol(..) => PADDING,
             Frame::Ping => PING,
@@ -155,5 +163,33 @@ impl<'a> Frame<'a> {
                 out.bytes(body);
             }
         }
+    }
+}
+
+/// The frames of one datagram. One of each kind is all that there is to say, and bounds what a
+/// datagram can cost, so a second is malformed.
+pub(crate) struct Frames<'a> {
+    input: Reader<'a>,
+    /// A bit for each kind so far.
+    kinds: u16,
+}
+
+impl<'a> Frames<'a> {
+    pub(crate) fn new(bytes: &'a [u8]) -> Self {
+        Frames { input: Reader(bytes), kinds: 0 }
+    }
+}
+
+impl<'a> Iterator for Frames<'a> {
+    type Item = Result<Frame<'a>, Malformed>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let frame = Frame::read(&mut self.input).transpose()?;
+        Some(frame.and_then(|frame| {
+            let kind = 1 << frame.kind();
+            let repeated = self.kinds & kind != 0;
+            self.kinds |= kind;
+            if repeated { Err(Malformed) } else { Ok(frame) }
+        }))
     }
 }

@@ -9,8 +9,10 @@ mod settings;
 pub(crate) use chunk::{CHUNK_HEADER, Chunk, ChunkHeader, LANES, Link, TURNS, chunks};
 pub(crate) use cursor::{Reader, Writer, expand};
 pub(crate) use feedback::{Ack, Feedback, MAX_BITMAP, Report, write_feedback_head};
-pub(crate) use frame::{Frame, SYMBOL_HEADER, SymbolHeader};
+pub(crate) use frame::{Frame, Frames, SYMBOL_HEADER, SYMBOL_OVERHEAD, SymbolHeader};
 pub(crate) use settings::{Settings, Uplink};
+
+use crate::DropReason;
 
 /// Packet and segment numbers travel as their low 24 bits.
 pub(crate) const NUMBER_BITS: u32 = 24;
@@ -55,6 +57,12 @@ pub(crate) struct Position {
 /// Bytes that break the format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Malformed;
+
+impl From<Malformed> for DropReason {
+    fn from(_: Malformed) -> DropReason {
+        DropReason::BadFrame
+    }
+}
 
 #[cfg(test)]
 mod tests;

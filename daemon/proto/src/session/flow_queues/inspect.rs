@@ -1,4 +1,4 @@
-//! What the entrance needs to know of a packet, and the one change that it may make to it.
+//! What the flow queues need to know of a packet, and the one change that they may make to it.
 
 use etherparse::{IpNumber, Ipv4HeaderSlice, LaxIpSlice, TcpHeaderSlice, TcpOptionElement};
 

@@ -73,18 +73,19 @@ impl Received {
     pub(crate) fn refuse(&mut self, number: u64) {
         for word in (self.end.div_ceil(64)..=number / 64).take(WORDS) {
             let (word, _) = slot(word * 64);
-            (self.seen[word], self.accepted[word]) = (0, 0);
+            self.seen[word] = 0;
+            self.accepted[word] = 0;
         }
         let (word, bit) = slot(number);
         self.seen[word] |= bit;
         self.end = self.end.max(number + 1);
     }
 
-    pub(crate) fn insert(&mut self, now: Time, number: u64, wants_ack: bool) {
+    pub(crate) fn insert(&mut self, now: Time, number: u64, ack_eliciting: bool) {
         self.refuse(number);
         let (word, bit) = slot(number);
         self.accepted[word] |= bit;
-        if !wants_ack {
+        if !ack_eliciting {
             return;
         }
         if self.largest.is_none_or(|(largest, _)| number > largest) {
@@ -102,6 +103,10 @@ impl Received {
         self.largest.map(|(_, at)| at)
     }
 
+    pub(crate) fn has_unacked(&self) -> bool {
+        self.unacked > 0
+    }
+
     /// When an ack must go, if acks are to be `gap` apart.
     pub(crate) fn ack_due(&self, gap: Duration) -> Option<Time> {
         match self.unacked {
@@ -114,7 +119,7 @@ impl Received {
 
     /// Whether an ack is worth adding to a datagram that leaves anyway.
     pub(crate) fn ack_welcome(&self, now: Time, gap: Duration) -> bool {
-        self.unacked > 0 && now - self.acked_at >= gap / 2
+        self.has_unacked() && now - self.acked_at >= gap / 2
     }
 
     /// Writes an ack of at most `room` bytes. There must be something to acknowledge.
@@ -131,10 +136,11 @@ impl Received {
     }
 
     /// Notes that the ack which was due has left.
-    pub(crate) fn acked(&mut self, now: Time) {
+    pub(crate) fn note_acked(&mut self, now: Time) {
         self.news.rotate_left(1);
         self.news[REPEATS - 1] = self.largest.map_or(0, |(largest, _)| largest + 1);
-        (self.unacked, self.acked_at) = (0, now);
+        self.unacked = 0;
+        self.acked_at = now;
     }
 }
 

@@ -1,4 +1,7 @@
-//! The datagrams under way on one path, and the finding of those that are lost.
+//! The datagrams in flight on one path, and loss detection.
+//!
+//! As in RACK (RFC 8985), a datagram is lost once one that was sent a reordering window later has been
+//! acked. The window starts at zero, and opens as far as reordering is seen.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -11,15 +14,20 @@ use crate::{DropReason, Time};
 const MAX_FLIGHT: usize = 1 << 17;
 
 /// How many losses are remembered, in case they turn out to be reordering.
-const MAX_DOUBTS: usize = 256;
+const MAX_RECENTLY_LOST: usize = 256;
 
-/// The allowance for reordering halves in this time, unless reordering renews it.
+/// The reordering window halves in this time, unless reordering renews it, and closes after so many halvings.
 const REORDER_HALF_LIFE: Duration = Duration::from_secs(20);
+const REORDER_HALVINGS: u64 = 8;
+
+/// What comes more than this many round trips late is as good as lost: its repair is there already.
+const MAX_REORDER_ROUNDS: u32 = 2;
 
 /// What a datagram carried that its fate matters for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Cargo {
-    Nothing,
+pub(crate) enum SentFrame {
+    /// A Ping or a Head: nobody needs to know.
+    Other,
     Symbol(Class, SymbolId),
     Settings(u32),
     MtuProbe,
@@ -36,7 +44,7 @@ pub(crate) struct Sent {
     pub size: u16,
     /// Bytes sent on the path up to and with this one.
     pub total: u64,
-    pub cargo: Cargo,
+    pub frame: SentFrame,
     /// Whether it counts against the congestion window.
     pub counted: bool,
 }
@@ -51,11 +59,17 @@ pub(crate) enum Verdict {
     Late,
 }
 
+impl Verdict {
+    pub(crate) fn has_arrived(self) -> bool {
+        matches!(self, Verdict::Arrived | Verdict::Late)
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Flight {
     /// Only datagrams that ask for an ack, in order. `None` once resolved; never so at the front.
     sent: VecDeque<(u64, Option<Sent>)>,
-    doubts: VecDeque<Sent>,
+    recently_lost: VecDeque<Sent>,
     next: u64,
     total: u64,
     bytes: usize,
@@ -64,8 +78,8 @@ pub(crate) struct Flight {
     /// How long after a later datagram an earlier one has been seen to arrive.
     reorder: Duration,
     reorder_at: Time,
-    /// Cargo below this number has been handed to other paths.
-    written_off: u64,
+    /// Frames below this number have been handed to other paths.
+    reinjected_below: u64,
 }
 
 impl Flight {
@@ -88,7 +102,8 @@ impl Flight {
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.sent.capacity() * size_of::<(u64, Option<Sent>)>() + self.doubts.capacity() * size_of::<Sent>()
+        self.sent.capacity() * size_of::<(u64, Option<Sent>)>()
+            + self.recently_lost.capacity() * size_of::<Sent>()
     }
 
     pub(crate) fn oldest(&self) -> Option<&Sent> {
@@ -96,7 +111,7 @@ impl Flight {
     }
 
     /// The datagrams sent after the newest that was acked.
-    pub(crate) fn unanswered(&self) -> impl DoubleEndedIterator<Item = &Sent> {
+    pub(crate) fn after_largest_acked(&self) -> impl DoubleEndedIterator<Item = &Sent> {
         let newest = self.newest.map(|newest| newest.number);
         let start = self.sent.partition_point(|(number, _)| Some(*number) <= newest);
         self.sent.range(start..).filter_map(|(_, sent)| sent.as_ref())
@@ -106,9 +121,9 @@ impl Flight {
         &mut self,
         number: u64,
         at: Time,
-        answer: Duration,
+        expected_ack: Duration,
         size: u16,
-        cargo: Cargo,
+        frame: SentFrame,
         counted: bool,
     ) {
         if counted {
@@ -117,7 +132,7 @@ impl Flight {
         }
         self.sent.push_back((
             number,
-            Some(Sent { number, at, expected: at + answer, size, total: self.total, cargo, counted }),
+            Some(Sent { number, at, expected: at + expected_ack, size, total: self.total, frame, counted }),
         ));
     }
 
@@ -127,7 +142,7 @@ impl Flight {
             .ok_or(DropReason::BadFrame)
     }
 
-    /// Gives a verdict on each datagram that the ack settles, in the order sent. Returns the one
+    /// Gives a verdict on each datagram that the ack decides, in the order sent. Returns the one
     /// that the ack's timing is about, if that is news.
     pub(crate) fn handle_ack(
         &mut self,
@@ -135,9 +150,9 @@ impl Flight {
         ack: &Ack,
         largest: u64,
         rtt: Duration,
-        mut judge: impl FnMut(&Sent, Verdict),
+        mut on_verdict: impl FnMut(&Sent, Verdict),
     ) -> Option<Sent> {
-        self.revisit_doubts(now, ack, largest, rtt, &mut judge);
+        self.detect_spurious_losses(now, ack, largest, rtt, &mut on_verdict);
         let end = self.sent.partition_point(|(number, _)| *number <= largest);
         let timed =
             end.checked_sub(1).and_then(|last| self.sent[last].1).filter(|sent| sent.number == largest);
@@ -145,14 +160,14 @@ impl Flight {
         if timed.is_some_and(|timed| self.newest.is_none_or(|newest| timed.number > newest.number)) {
             self.newest = timed;
         }
-        // An ack that was itself overtaken knows less than one already seen: it condemns nothing.
+        // An ack that was itself overtaken knows less than one already seen: it declares nothing lost.
         let newest = self.newest.filter(|newest| newest.number <= largest).map(|newest| newest.at);
-        let allowance = self.allowance(now);
+        let reorder_window = self.reorder_window(now);
         for at in 0..end {
             let Some(sent) = self.sent[at].1 else { continue };
             let verdict = match ack.came(largest - sent.number) {
                 Some(true) => Verdict::Arrived,
-                _ if newest.is_none_or(|newest| newest - sent.at < allowance) => continue,
+                _ if newest.is_none_or(|newest| newest - sent.at < reorder_window) => continue,
                 Some(false) => Verdict::Lost,
                 None => Verdict::Unknown,
             };
@@ -161,29 +176,32 @@ impl Flight {
             {
                 self.note_reordering(now, later.at - sent.at, rtt);
             }
-            self.resolve(at, verdict, &mut judge);
+            self.resolve(at, verdict, &mut on_verdict);
         }
         self.pop_resolved();
         timed
     }
 
-    fn revisit_doubts(
+    fn detect_spurious_losses(
         &mut self,
         now: Time,
         ack: &Ack,
         largest: u64,
         rtt: Duration,
-        judge: &mut impl FnMut(&Sent, Verdict),
+        on_verdict: &mut impl FnMut(&Sent, Verdict),
     ) {
-        let (newest, mut extent) = (self.newest.map_or(Time::ZERO, |newest| newest.at), None);
-        self.doubts.retain(|sent| match largest.checked_sub(sent.number).map(|depth| ack.came(depth)) {
-            Some(Some(true)) => {
-                // A datagram of low priority is meant to be overtaken.
-                extent = extent.max(sent.counted.then(|| newest - sent.at));
-                judge(sent, Verdict::Late);
-                false
+        let newest = self.newest.map_or(Time::ZERO, |newest| newest.at);
+        let mut extent = None;
+        self.recently_lost.retain(|sent| {
+            match largest.checked_sub(sent.number).map(|depth| ack.came(depth)) {
+                Some(Some(true)) => {
+                    // A datagram of low priority is meant to be overtaken.
+                    extent = extent.max(sent.counted.then(|| newest - sent.at));
+                    on_verdict(sent, Verdict::Late);
+                    false
+                }
+                _ => newest - sent.at < rtt * MAX_REORDER_ROUNDS,
             }
-            _ => newest - sent.at < rtt * 2,
         });
         if let Some(extent) = extent {
             self.note_reordering(now, extent, rtt);
@@ -192,49 +210,50 @@ impl Flight {
 
     fn note_reordering(&mut self, now: Time, extent: Duration, rtt: Duration) {
         // Datagrams of one batch leave at one instant, and may still swap places.
-        let wanted = (extent + extent / 4 + rtt / 16).min(rtt * 2);
-        (self.reorder, self.reorder_at) = (self.allowance(now).max(wanted), now);
+        let wanted = (extent + extent / 4 + rtt / 16).min(rtt * MAX_REORDER_ROUNDS);
+        self.reorder = self.reorder_window(now).max(wanted);
+        self.reorder_at = now;
     }
 
-    fn allowance(&self, now: Time) -> Duration {
+    fn reorder_window(&self, now: Time) -> Duration {
         let halvings = (now - self.reorder_at).as_secs() / REORDER_HALF_LIFE.as_secs();
-        if halvings < 8 { self.reorder / (1 << halvings) } else { Duration::ZERO }
+        if halvings < REORDER_HALVINGS { self.reorder / (1 << halvings) } else { Duration::ZERO }
     }
 
-    fn resolve(&mut self, at: usize, verdict: Verdict, judge: &mut impl FnMut(&Sent, Verdict)) {
+    fn resolve(&mut self, at: usize, verdict: Verdict, on_verdict: &mut impl FnMut(&Sent, Verdict)) {
         let Some(sent) = self.sent[at].1.take() else { return };
         self.bytes -= if sent.counted { usize::from(sent.size) } else { 0 };
         if verdict == Verdict::Lost {
-            if self.doubts.len() == MAX_DOUBTS {
-                self.doubts.pop_front();
+            if self.recently_lost.len() == MAX_RECENTLY_LOST {
+                self.recently_lost.pop_front();
             }
-            self.doubts.push_back(sent);
+            self.recently_lost.push_back(sent);
         }
-        judge(&sent, verdict);
+        on_verdict(&sent, verdict);
     }
 
     fn pop_resolved(&mut self) {
         while self.sent.pop_front_if(|(_, sent)| sent.is_none()).is_some() {}
     }
 
-    /// When the oldest datagram that has been overtaken runs out of its allowance.
-    pub(crate) fn loss_due(&self, rtt: Duration) -> Option<Time> {
+    /// When the oldest datagram that has been overtaken runs out of time.
+    pub(crate) fn loss_due(&self, ack_latency: Duration) -> Option<Time> {
         let oldest =
             self.oldest().filter(|oldest| self.newest.is_some_and(|newest| newest.number > oldest.number))?;
-        Some(oldest.at + rtt + self.reorder * 2)
+        Some(oldest.at + ack_latency + self.reorder * 2)
     }
 
     /// Gives `verdict` on the oldest datagram.
-    pub(crate) fn condemn_oldest(&mut self, verdict: Verdict, mut judge: impl FnMut(&Sent, Verdict)) {
+    pub(crate) fn declare_oldest(&mut self, verdict: Verdict, mut on_verdict: impl FnMut(&Sent, Verdict)) {
         if !self.sent.is_empty() {
-            self.resolve(0, verdict, &mut judge);
+            self.resolve(0, verdict, &mut on_verdict);
             self.pop_resolved();
         }
     }
 
-    /// How much later than expected the oldest cargo is that is neither acked nor written off.
+    /// How much later than expected the oldest frame is that is neither acked nor reinjected.
     pub(crate) fn lateness(&self, now: Time) -> Duration {
-        let from = self.newest.map_or(0, |newest| newest.number).max(self.written_off);
+        let from = self.newest.map_or(0, |newest| newest.number).max(self.reinjected_below);
         let start = self.sent.partition_point(|(number, _)| *number < from);
         self.sent
             .range(start..)
@@ -242,16 +261,16 @@ impl Flight {
             .map_or(Duration::ZERO, |sent| now - sent.expected)
     }
 
-    /// The cargo under way that has not been handed to other paths yet. It still counts as in flight.
-    pub(crate) fn write_off(&mut self) -> impl Iterator<Item = Cargo> {
-        let from = std::mem::replace(&mut self.written_off, self.next);
+    /// The frames that have not been handed to other paths yet. They still count as in flight.
+    pub(crate) fn reinject(&mut self) -> impl Iterator<Item = SentFrame> {
+        let from = std::mem::replace(&mut self.reinjected_below, self.next);
         let start = self.sent.partition_point(|(number, _)| *number < from);
-        self.sent.range(start..).filter_map(|(_, sent)| sent.map(|sent| sent.cargo))
+        self.sent.range(start..).filter_map(|(_, sent)| sent.map(|sent| sent.frame))
     }
 
     pub(crate) fn trim(&mut self) {
         self.sent.shrink_to_fit();
-        self.doubts = VecDeque::new();
+        self.recently_lost = VecDeque::new();
     }
 }
 

@@ -6,7 +6,7 @@ use crate::session::wire::{LANES, chunks};
 const MS: Duration = Duration::from_millis(1);
 
 struct Bench {
-    entrance: Entrance,
+    queues: FlowQueues,
     drops: DropCounts,
     now: Time,
     cut: u64,
@@ -14,26 +14,21 @@ struct Bench {
 
 impl Bench {
     fn new() -> Bench {
-        let aim = Aim { target: MS * 20, rtt: MS * 100 };
-        let conditions =
-            Conditions { capacity: Rate::from_mbit(10.0), aim, patience: MS * 2000, memory: 1 << 20 };
-        Bench {
-            entrance: Entrance::new(1, conditions),
-            drops: DropCounts::default(),
-            now: Time::ZERO,
-            cut: 0,
-        }
+        let aqm = AqmParams { target: MS * 20, inner_rtt: MS * 100 };
+        let params =
+            QueueParams { capacity: Rate::from_mbit(10.0), aqm, sojourn_limit: MS * 2000, memory: 1 << 20 };
+        Bench { queues: FlowQueues::new(1, params), drops: DropCounts::default(), now: Time::ZERO, cut: 0 }
     }
 
     fn push(&mut self, packet: &[u8]) {
-        self.entrance.push(self.now, Packet::plain(packet), [0; 2], &mut self.drops);
+        self.queues.push(self.now, Packet::plain(packet), [0; 2], &mut self.drops);
     }
 
     /// The lane and the data of each chunk in the next segment.
     fn segment(&mut self, class: Class) -> Vec<(u16, Vec<u8>)> {
         let (mut segment, at) = ([0; MAX_SEGMENT], Position { class, number: self.cut });
         self.cut += 1;
-        let len = self.entrance.fill(self.now, at, [0; 2], &mut segment, &mut self.drops);
+        let len = self.queues.fill(self.now, at, [0; 2], &mut segment, &mut self.drops);
         chunks(&segment[..len]).map(|chunk| (chunk.header.lane, chunk.data.to_vec())).collect()
     }
 }
@@ -72,7 +67,7 @@ fn a_call_is_interactive_and_a_transfer_or_a_flood_is_bulk() {
         assert_eq!(bench.segment(Class::Interactive), [(2, udp(3, 172))]);
         bench.now += MS * 20;
     }
-    assert!(bench.entrance.backlog(Class::Bulk) > 40 * 12_000);
+    assert!(bench.queues.backlog(Class::Bulk) > 40 * 12_000);
 }
 
 #[test]
@@ -85,7 +80,7 @@ fn a_large_packet_takes_turns_with_other_flows() {
 }
 
 #[test]
-fn a_standing_queue_costs_one_packet_and_then_the_flow_gets_time_to_answer() {
+fn a_standing_queue_costs_one_packet_and_then_the_flow_gets_time_to_react() {
     let mut bench = Bench::new();
     (0..400).for_each(|number| bench.push(&data(1, number * 1000)));
     let mut dropped_at = Vec::new();
@@ -153,7 +148,7 @@ fn a_flood_pays_for_the_memory_that_it_takes() {
     let mut bench = Bench::new();
     bench.push(&data(1, 0));
     (0..5000).for_each(|_| bench.push(&udp(2, 1400)));
-    assert!(bench.entrance.memory() < (1 << 20) + 4096 && bench.drops.get(DropReason::QueueFull) > 4000);
+    assert!(bench.queues.memory() < (1 << 20) + 4096 && bench.drops.get(DropReason::QueueFull) > 4000);
     assert_eq!(bench.segment(Class::Bulk)[0], (0, data(1, 0)));
 }
 

@@ -1,10 +1,11 @@
-//! From decoded segments to packets, in order within each lane and never across lanes.
+//! Reassembly: from decoded segments to packets, in order within each lane and never across lanes.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use super::pool::Pool;
 use super::wire::{Chunk, Class, Position, TURNS, chunks};
 use crate::coding::Decoder;
+use crate::status::Traffic;
 use crate::{DropCounts, DropReason, MAX_PACKET, Packet};
 
 /// A packet is put together in a buffer of the first of these sizes that holds it. Each has room
@@ -12,7 +13,7 @@ use crate::{DropCounts, DropReason, MAX_PACKET, Packet};
 const BUFFERS: [usize; 4] = [2048, 16 << 10, 64 << 10, MAX_PACKET + 2];
 
 /// What a lane waiting in a segment is taken to cost, in bytes.
-const WAITER: usize = 96;
+const WAITER_COST: usize = 96;
 
 /// Where packets go, and what happens to those that cannot.
 pub(crate) struct Sink<'a> {
@@ -30,11 +31,11 @@ struct Lane {
 }
 
 #[derive(Default)]
-pub(crate) struct Exit {
+pub(crate) struct Reassembly {
     /// Bytes that partial packets may take, and the same again for waiting lanes.
-    pub memory_limit: usize,
-    pub packets: u64,
-    pub bytes: u64,
+    memory_limit: usize,
+    packets: u64,
+    bytes: u64,
     lanes: Vec<Lane>,
     /// For a segment and a lane that it is not yet delivered to, the segment that comes next, and its turn.
     waiting: BTreeMap<(Position, u16), (Position, u8)>,
@@ -45,14 +46,23 @@ pub(crate) struct Exit {
     pool: Pool,
 }
 
-impl Exit {
+impl Reassembly {
+    pub(crate) fn set_memory_limit(&mut self, bytes: usize) {
+        self.memory_limit = bytes;
+    }
+
+    pub(crate) fn count(&self, traffic: &mut Traffic) {
+        traffic.rx_packets = self.packets;
+        traffic.rx_bytes = self.bytes;
+    }
+
     /// The lowest segment of a stream that must be kept for a waiting lane.
     pub(crate) fn oldest_held(&self, class: Class) -> Option<u64> {
         self.held[class].oldest()
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.pool.memory() + self.waiting.len() * WAITER + self.lanes.capacity() * size_of::<Lane>()
+        self.pool.memory() + self.waiting.len() * WAITER_COST + self.lanes.capacity() * size_of::<Lane>()
     }
 
     /// Delivers what a newly decoded segment holds or sets free.
@@ -82,8 +92,9 @@ impl Exit {
     }
 
     fn wait(&mut self, id: u16, after: Position, next: (Position, u8), drops: &mut DropCounts) {
-        // An honest peer is stopped by `crowded` first, and never names a predecessor twice.
-        if self.waiting.len() * WAITER > 2 * self.memory_limit || self.waiting.contains_key(&(after, id)) {
+        // An honest peer is stopped by `is_crowded` first, and never names a predecessor twice.
+        if self.waiting.len() * WAITER_COST > 2 * self.memory_limit || self.waiting.contains_key(&(after, id))
+        {
             return drops.count(DropReason::BadPacket);
         }
         self.waiting.insert((after, id), next);
@@ -91,8 +102,8 @@ impl Exit {
     }
 
     /// Whether more lanes wait than memory allows: no segment but the next in order may be taken.
-    pub(crate) fn crowded(&self) -> bool {
-        self.waiting.len() * WAITER > self.memory_limit
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.waiting.len() * WAITER_COST > self.memory_limit
     }
 
     /// Delivers a lane's chunks in the segment `at`, then all that waited for them.
@@ -103,7 +114,8 @@ impl Exit {
             for chunk in chunks(segment).filter(|chunk| chunk.header.lane == id) {
                 let lane = self.lane(id);
                 let follows = chunk.header.after.is_some_and(|link| Some(link.resolve(floors)) == lane.last);
-                (lane.last, lane.turn) = (Some(at), chunk.header.turn);
+                lane.last = Some(at);
+                lane.turn = chunk.header.turn;
                 self.assemble(chunk, follows, sink);
             }
             let Some((next, _)) = self.waiting.remove(&(at, id)) else { return };
@@ -169,15 +181,15 @@ impl Exit {
     pub(crate) fn abandon(&mut self, cuts: [u64; 2], decoders: &[Decoder; 2], sink: &mut Sink) {
         self.cuts = Class::ALL.map(|class| self.cuts[class].max(cuts[class]));
         let below = |class, number| (Position { class, number: 0 }, 0)..(Position { class, number }, 0);
-        let stranded =
+        let orphans =
             Class::ALL.into_iter().flat_map(|class| self.waiting.range(below(class, self.cuts[class])));
-        let mut stranded: Vec<_> = stranded
+        let mut orphans: Vec<_> = orphans
             .map(|(&(after, id), &(at, turn))| {
                 (id, turn.wrapping_sub(self.lanes[usize::from(id)].turn) % TURNS, at, after)
             })
             .collect();
-        stranded.sort_unstable();
-        for (id, _, at, after) in stranded {
+        orphans.sort_unstable();
+        for (id, _, at, after) in orphans {
             if self.waiting.remove(&(after, id)).is_some() {
                 self.held[at.class].remove(at.number);
                 self.release(id, at, decoders, sink);
@@ -188,8 +200,8 @@ impl Exit {
     /// Forgets the lanes. Everything sent so far, up to `floors`, must have been decoded.
     pub(crate) fn trim(&mut self, floors: [u64; 2]) {
         if self.waiting.is_empty() {
-            let (memory_limit, packets, bytes) = (self.memory_limit, self.packets, self.bytes);
-            *self = Exit { memory_limit, packets, bytes, cuts: floors, ..Exit::default() };
+            let Reassembly { memory_limit, packets, bytes, .. } = *self;
+            *self = Reassembly { memory_limit, packets, bytes, cuts: floors, ..Reassembly::default() };
         }
     }
 }

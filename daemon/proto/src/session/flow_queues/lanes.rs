@@ -29,7 +29,8 @@ impl Lanes {
             return *id;
         }
         let fallback = (flow % LANES as u64) as usize;
-        let (word, bit) = (fallback / 64, 1 << (fallback % 64));
+        let word = fallback / 64;
+        let bit = 1 << (fallback % 64);
         if self.shared[word] & bit != 0 && !is_free(&self.lanes[fallback], floors) {
             return fallback as u16;
         }
@@ -77,7 +78,7 @@ impl Lanes {
 }
 
 fn is_free(lane: &Lane, floors: [u64; 2]) -> bool {
-    !lane.listed && lane.settled(floors)
+    !lane.listed && lane.is_delivered(floors)
 }
 
 impl Index<u16> for Lanes {

@@ -9,7 +9,7 @@ use crate::Time;
 pub(crate) const BASE_MTU: u16 = 1280;
 pub(crate) const MAX_MTU: u16 = 1500;
 
-/// Lost probes that condemn a size. At 30% loss one verdict in 400 is wrong, until the next search.
+/// Lost probes that rule a size out. At 30% loss one verdict in 400 is wrong, until the next search.
 const TRIES: u8 = 5;
 
 /// A search ends when it is this close.
@@ -54,21 +54,27 @@ impl Mtu {
         due.then(|| self.candidate())
     }
 
-    pub(crate) fn judge_probe(&mut self, now: Time, size: u16, verdict: Verdict) {
+    pub(crate) fn handle_probe_verdict(&mut self, now: Time, size: u16, verdict: Verdict) {
         self.probing &= verdict == Verdict::Late;
         match verdict {
             _ if size != self.candidate() => return,
             Verdict::Unknown => return,
-            Verdict::Arrived | Verdict::Late => (self.size, self.tries) = (size, 0),
+            Verdict::Arrived | Verdict::Late => {
+                self.size = size;
+                self.tries = 0;
+            }
             Verdict::Lost if self.tries + 1 < TRIES => self.tries += 1,
-            Verdict::Lost => (self.failed, self.tries) = (Some(size), 0),
+            Verdict::Lost => {
+                self.failed = Some(size);
+                self.tries = 0;
+            }
         }
         if self.failed.take_if(|failed| *failed - self.size <= PRECISION).is_some() {
             self.search_at = now + SEARCH_AGAIN;
         }
     }
 
-    pub(crate) fn judge(&mut self, size: u16, verdict: Verdict) {
+    pub(crate) fn handle_verdict(&mut self, size: u16, verdict: Verdict) {
         match verdict {
             _ if size <= BASE_MTU || size > self.size => {}
             Verdict::Lost => self.large_lost += 1,
@@ -78,8 +84,8 @@ impl Mtu {
         }
     }
 
-    /// Call once an ack has been judged whole: a burst of loss ends with a large arrival.
-    pub(crate) fn review(&mut self) {
+    /// Call after all the verdicts of an ack: a burst of loss ends with a large arrival.
+    pub(crate) fn detect_black_hole(&mut self) {
         if self.large_lost >= BLACK_HOLE {
             *self = Mtu { probing: self.probing, ..Mtu::default() };
         }
@@ -92,7 +98,7 @@ mod tests {
 
     fn search(mtu: &mut Mtu, now: Time, real: u16) {
         while let Some(size) = mtu.take_probe(now) {
-            mtu.judge_probe(now, size, if size <= real { Verdict::Arrived } else { Verdict::Lost });
+            mtu.handle_probe_verdict(now, size, if size <= real { Verdict::Arrived } else { Verdict::Lost });
         }
     }
 
@@ -112,9 +118,9 @@ mod tests {
         for (next, expected) in [(MAX_MTU, MAX_MTU), (100, BASE_MTU)] {
             let mut mtu = Mtu::default();
             search(&mut mtu, Time::ZERO, MAX_MTU);
-            (0..20).for_each(|_| mtu.judge(MAX_MTU, Verdict::Lost));
-            mtu.judge(next, Verdict::Arrived);
-            mtu.review();
+            (0..20).for_each(|_| mtu.handle_verdict(MAX_MTU, Verdict::Lost));
+            mtu.handle_verdict(next, Verdict::Arrived);
+            mtu.detect_black_hole();
             assert_eq!(mtu.size(), expected);
         }
     }

@@ -1,21 +1,21 @@
-//! The queue before the coder. This is where inner flows feel congestion, and are kept apart.
+//! The flow queues before the coder. This is where inner flows feel congestion, and are kept apart.
 //!
 //! Flows that ask for little go to the interactive stream. The rest share the bulk stream by
-//! deficit round robin, newcomers first (RFC 8290), chunk by chunk, so that a 64 KB offloaded
+//! deficit round robin, new flows first (RFC 8290), chunk by chunk, so that a 64 KB offloaded
 //! packet holds up nobody.
 
+mod aqm;
 mod inspect;
 mod lane;
 mod lanes;
-mod signal;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
+pub(crate) use aqm::AqmParams;
 use inspect::{inspect, mark_congestion};
 use lane::{MSS_PREFIX, Queued};
 use lanes::Lanes;
-pub(crate) use signal::Aim;
 
 use super::bucket::Bucket;
 use super::pool::Pool;
@@ -26,51 +26,63 @@ use crate::{DropCounts, DropReason, Packet, Rate, Time};
 /// An interactive flow stays under this share of the capacity, and all of them under twice that.
 const SPARSE_SHARE: f64 = 1.0 / 6.0;
 /// Whatever the capacity, a voice call is interactive, and what outruns a video call is not.
-const SPARSE_RATES: (Rate, Rate) = (Rate::from_mbit(0.2), Rate::from_mbit(6.0));
-/// An interactive flow may send this much of its rate at once: a video frame, or a handshake.
-const SPARSE_BURST: (Duration, f64) = (Duration::from_millis(40), 4000.0);
+const MIN_SPARSE_RATE: Rate = Rate::from_mbit(0.2);
+const MAX_SPARSE_RATE: Rate = Rate::from_mbit(6.0);
+/// An interactive flow may send this much of its rate at once, a video frame; or these bytes, a handshake.
+const SPARSE_BURST: Duration = Duration::from_millis(40);
+const MIN_SPARSE_BURST: f64 = 4000.0;
 /// A flow that went over its allowance stays in bulk for up to this many bursts' time.
 const SPARSE_MEMORY: f64 = 6.0;
 
-/// What the entrance is told about the paths.
+/// Bytes that a flow may send in one turn of the round robin: a segment.
+const QUANTUM: isize = MAX_SEGMENT as isize;
+
+/// A flow with no more bytes waiting than this, a packet or two, has nothing left to give up.
+const MIN_STANDING_QUEUE: usize = 2 * MAX_SEGMENT;
+
+/// What the queues are told about the paths.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Conditions {
+pub(crate) struct QueueParams {
     pub capacity: Rate,
-    pub aim: Aim,
-    /// A packet that waited this long is dropped: its flow does not answer signals, or no path works.
-    pub patience: Duration,
+    pub aqm: AqmParams,
+    /// A packet that waited this long is dropped: its flow ignores the AQM, or no path works.
+    pub sojourn_limit: Duration,
     /// Bytes of buffers that may be in use.
     pub memory: usize,
 }
 
-pub(crate) struct Entrance {
-    pub conditions: Conditions,
+pub(crate) struct FlowQueues {
+    params: QueueParams,
     key: u64,
     lanes: Lanes,
     interactive: VecDeque<u16>,
-    newcomers: VecDeque<u16>,
-    regulars: VecDeque<u16>,
+    new_flows: VecDeque<u16>,
+    old_flows: VecDeque<u16>,
     /// What all interactive flows use together.
     usage: Bucket,
     backlog: [usize; 2],
-    waited: Duration,
+    sojourn: Duration,
     pool: Pool,
 }
 
-impl Entrance {
-    pub(crate) fn new(key: u64, conditions: Conditions) -> Entrance {
-        Entrance {
-            conditions,
+impl FlowQueues {
+    pub(crate) fn new(key: u64, params: QueueParams) -> FlowQueues {
+        FlowQueues {
+            params,
             key,
             lanes: Lanes::default(),
             interactive: VecDeque::new(),
-            newcomers: VecDeque::new(),
-            regulars: VecDeque::new(),
+            new_flows: VecDeque::new(),
+            old_flows: VecDeque::new(),
             usage: Bucket::default(),
             backlog: [0; 2],
-            waited: Duration::ZERO,
+            sojourn: Duration::ZERO,
             pool: Pool::default(),
         }
+    }
+
+    pub(crate) fn set_params(&mut self, params: QueueParams) {
+        self.params = params;
     }
 
     /// Bytes waiting for a stream.
@@ -79,8 +91,8 @@ impl Entrance {
     }
 
     /// How long the last bulk packet waited.
-    pub(crate) fn waited(&self) -> Duration {
-        self.waited
+    pub(crate) fn sojourn(&self) -> Duration {
+        self.sojourn
     }
 
     pub(crate) fn memory(&self) -> usize {
@@ -100,7 +112,7 @@ impl Entrance {
         if let Some(older) = self.lanes[id].supersede(now, facts) {
             since = older.since;
             self.backlog[self.lanes[id].class] -= older.bytes.len();
-            self.pool.give(older.bytes, self.conditions.memory);
+            self.pool.give(older.bytes, self.params.memory);
             drops.count(DropReason::Superseded);
         }
         let offloaded = packet.mss != 0;
@@ -117,8 +129,8 @@ impl Entrance {
     }
 
     fn classify(&mut self, now: Time, id: u16, len: usize, transfer: bool) -> Class {
-        let rate = (self.conditions.capacity * SPARSE_SHARE).max(SPARSE_RATES.0).min(SPARSE_RATES.1);
-        let burst = rate.bytes_in(SPARSE_BURST.0).max(SPARSE_BURST.1);
+        let rate = (self.params.capacity * SPARSE_SHARE).max(MIN_SPARSE_RATE).min(MAX_SPARSE_RATE);
+        let burst = rate.bytes_in(SPARSE_BURST).max(MIN_SPARSE_BURST);
         let lane = &mut self.lanes[id];
         let used = lane.usage.used(now, rate);
         lane.usage.spend(now, rate, len as f64, burst * SPARSE_MEMORY);
@@ -140,16 +152,18 @@ impl Entrance {
             return;
         }
         if lane.listed {
-            for round in [&mut self.interactive, &mut self.newcomers, &mut self.regulars] {
+            for round in [&mut self.interactive, &mut self.new_flows, &mut self.old_flows] {
                 round.retain(|listed| *listed != id);
             }
         }
         self.backlog[lane.class] -= lane.backlog();
         self.backlog[class] += lane.backlog();
-        (lane.listed, lane.class, lane.deficit) = (true, class, MAX_SEGMENT as isize);
+        lane.listed = true;
+        lane.class = class;
+        lane.deficit = QUANTUM;
         match class {
             Class::Interactive => self.interactive.push_back(id),
-            Class::Bulk => self.newcomers.push_back(id),
+            Class::Bulk => self.new_flows.push_back(id),
         }
     }
 
@@ -157,14 +171,14 @@ impl Entrance {
     fn make_room(&mut self, needed: usize, drops: &mut DropCounts) {
         // Finding that lane is dear, so each search pays for several drops.
         const BATCH: usize = 16;
-        while self.pool.lent() + needed > self.conditions.memory && self.pool.lent() > 0 {
+        while self.pool.lent() + needed > self.params.memory && self.pool.lent() > 0 {
             let Some((id, lane)) = self.lanes.iter().max_by_key(|(_, lane)| lane.backlog()) else { return };
             let goal = lane.backlog() - lane.backlog().div_ceil(BATCH);
             while self.lanes[id].backlog() > goal {
                 self.discard(id, DropReason::QueueFull, drops);
             }
         }
-        if self.pool.memory() > self.conditions.memory {
+        if self.pool.memory() > self.params.memory {
             self.pool.trim();
         }
     }
@@ -174,14 +188,14 @@ impl Entrance {
         let before = lane.backlog();
         if let Some(packet) = lane.pop() {
             self.backlog[lane.class] -= before - lane.backlog();
-            self.pool.give(packet.bytes, self.conditions.memory);
+            self.pool.give(packet.bytes, self.params.memory);
             drops.count(reason);
         }
     }
 
     fn expire_lane(&mut self, now: Time, id: u16, drops: &mut DropCounts) {
-        let patience = self.conditions.patience;
-        while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > patience) {
+        let sojourn_limit = self.params.sojourn_limit;
+        while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > sojourn_limit) {
             self.discard(id, DropReason::Expired, drops);
         }
     }
@@ -189,27 +203,27 @@ impl Entrance {
     /// The lane whose turn it is, with a packet that has passed the queue's checks.
     fn next_lane(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> Option<u16> {
         loop {
-            let newcomer = class == Class::Bulk && !self.newcomers.is_empty();
-            let id = *self.round(class, newcomer).front()?;
+            let is_new = class == Class::Bulk && !self.new_flows.is_empty();
+            let id = *self.round(class, is_new).front()?;
             if self.lanes[id].deficit > 0 && self.admit(now, id, drops) {
                 return Some(id);
             }
-            self.round(class, newcomer).pop_front();
+            self.round(class, is_new).pop_front();
             let lane = &mut self.lanes[id];
-            // A newcomer that ran empty queues once behind the regulars, so it cannot starve them.
-            lane.listed = lane.backlog() > 0 || newcomer && !self.regulars.is_empty();
+            // A new flow that ran empty queues once behind the old ones, so it cannot starve them.
+            lane.listed = lane.backlog() > 0 || is_new && !self.old_flows.is_empty();
             if lane.listed {
-                lane.deficit += if lane.deficit <= 0 { MAX_SEGMENT as isize } else { 0 };
+                lane.deficit += if lane.deficit <= 0 { QUANTUM } else { 0 };
                 self.round(class, false).push_back(id);
             }
         }
     }
 
-    fn round(&mut self, class: Class, newcomer: bool) -> &mut VecDeque<u16> {
+    fn round(&mut self, class: Class, is_new: bool) -> &mut VecDeque<u16> {
         match class {
             Class::Interactive => &mut self.interactive,
-            Class::Bulk if newcomer => &mut self.newcomers,
-            Class::Bulk => &mut self.regulars,
+            Class::Bulk if is_new => &mut self.new_flows,
+            Class::Bulk => &mut self.old_flows,
         }
     }
 
@@ -218,10 +232,9 @@ impl Entrance {
         self.expire_lane(now, id, drops);
         let lane = &mut self.lanes[id];
         if let (Class::Bulk, Some(since)) = (lane.class, lane.untouched().map(|packet| packet.since)) {
-            self.waited = now - since;
-            // A flow with a packet or two waiting has nothing left to give up.
-            let standing = if lane.backlog() > 2 * MAX_SEGMENT { self.waited } else { Duration::ZERO };
-            if lane.signal.is_due(now, standing, self.conditions.aim)
+            self.sojourn = now - since;
+            let standing = if lane.backlog() > MIN_STANDING_QUEUE { self.sojourn } else { Duration::ZERO };
+            if lane.aqm.on_dequeue(now, standing, self.params.aqm)
                 && !lane.untouched().is_some_and(|packet| mark_congestion(packet.packet_mut()))
             {
                 self.discard(id, DropReason::Congestion, drops);
@@ -230,8 +243,8 @@ impl Entrance {
         self.lanes[id].backlog() > 0
     }
 
-    /// Whether [`fill`](Self::fill) has anything to put in a segment now.
-    pub(crate) fn ready(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> bool {
+    /// Applies the AQM to the packet that is next, and says whether [`fill`](Self::fill) then has any.
+    pub(crate) fn prepare(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> bool {
         self.backlog[class] > 0 && self.next_lane(now, class, drops).is_some()
     }
 
@@ -251,7 +264,7 @@ impl Entrance {
             let whole = lane.write_chunk(id, at, floors, &mut out);
             self.backlog[at.class] -= before - lane.backlog();
             if let Some(packet) = whole {
-                self.pool.give(packet.bytes, self.conditions.memory);
+                self.pool.give(packet.bytes, self.params.memory);
             }
             if out.room() <= CHUNK_HEADER + MSS_PREFIX {
                 // Padded to the full size, the segment batches with its neighbours.
@@ -263,21 +276,21 @@ impl Entrance {
     }
 
     /// Drops what has waited too long in every lane, and frees all that an idle session can spare.
-    pub(crate) fn tidy(&mut self, now: Time, floors: [u64; 2], drops: &mut DropCounts) {
+    pub(crate) fn trim(&mut self, now: Time, floors: [u64; 2], drops: &mut DropCounts) {
         let ids = self.lanes.iter().count() as u16;
         for id in 0..ids {
-            while self.lanes[id].oldest().is_some_and(|since| now - since > self.conditions.patience) {
+            while self.lanes[id].oldest().is_some_and(|since| now - since > self.params.sojourn_limit) {
                 self.discard(id, DropReason::Expired, drops);
             }
             self.lanes[id].listed &= self.lanes[id].backlog() > 0;
         }
-        for round in [&mut self.interactive, &mut self.newcomers, &mut self.regulars] {
+        for round in [&mut self.interactive, &mut self.new_flows, &mut self.old_flows] {
             round.retain(|id| self.lanes[*id].listed);
             round.shrink_to_fit();
         }
         if self.lanes.all_free(floors) {
             self.lanes = Lanes::default();
-            self.waited = Duration::ZERO;
+            self.sojourn = Duration::ZERO;
         }
         self.pool.trim();
     }

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::aqm::Aqm;
 use super::inspect::{Facts, precedes};
-use super::signal::Signal;
 use crate::Time;
 use crate::session::bucket::Bucket;
 use crate::session::wire::{CHUNK_HEADER, ChunkHeader, Class, Link, Position, TURNS, Writer};
@@ -32,12 +32,12 @@ impl Queued {
 pub(crate) struct Lane {
     pub flow: u64,
     pub class: Class,
-    /// Whether it is in one of the entrance's rounds.
+    /// Whether it is in one of the round-robin lists.
     pub listed: bool,
     /// Bytes that it may still send in its present turn of the round.
     pub deficit: isize,
     pub usage: Bucket,
-    pub signal: Signal,
+    pub aqm: Aqm,
     packets: VecDeque<Queued>,
     /// Bytes of the first packet that are in segments already.
     cut: usize,
@@ -59,7 +59,7 @@ impl Lane {
             listed: false,
             deficit: 0,
             usage: Bucket::default(),
-            signal: Signal::default(),
+            aqm: Aqm::default(),
             packets: VecDeque::new(),
             cut: 0,
             backlog: 0,
@@ -75,7 +75,7 @@ impl Lane {
     }
 
     /// Whether the peer, whose decoders stand at `floors`, has delivered all that the lane sent.
-    pub(crate) fn settled(&self, floors: [u64; 2]) -> bool {
+    pub(crate) fn is_delivered(&self, floors: [u64; 2]) -> bool {
         self.ends[0] <= floors[0] && self.ends[1] <= floors[1]
     }
 
@@ -112,7 +112,8 @@ impl Lane {
     /// lane is held up.
     pub(crate) fn supersede(&mut self, now: Time, new: Facts) -> Option<Queued> {
         const HELD_UP: Duration = Duration::from_millis(1);
-        let (ack, old) = (new.bare_ack?, self.packets.back()?.facts);
+        let ack = new.bare_ack?;
+        let old = self.packets.back()?.facts;
         let older = old.flow == new.flow && old.bare_ack.is_some_and(|old| ack.covers(&old));
         let untouched = self.cut == 0 || self.packets.len() > 1;
         let packet =
@@ -147,9 +148,10 @@ impl Lane {
         let packet = self.packets.front()?;
         let rest = &packet.bytes[self.cut..];
         let data = &rest[..rest.len().min(out.room() - CHUNK_HEADER)];
-        let (first, last) = (self.cut == 0, data.len() == rest.len());
+        let first = self.cut == 0;
+        let last = data.len() == rest.len();
         // A continuation always names its predecessor: that may have been abandoned.
-        let after = self.last.filter(|_| !first || !self.settled(floors)).map(Link::to);
+        let after = self.last.filter(|_| !first || !self.is_delivered(floors)).map(Link::to);
         if self.last.is_some_and(|last| last.class != at.class) {
             self.turn = (self.turn + 1) % TURNS;
         }

@@ -5,10 +5,15 @@ use std::time::Duration;
 use crate::{Rate, Time};
 
 /// Loss is averaged over at least this many datagrams and at least this long.
-const LOSS_MEMORY: (f64, Duration) = (256.0, Duration::from_millis(500));
+const LOSS_MEMORY_DATAGRAMS: f64 = 256.0;
+const LOSS_MEMORY_TIME: Duration = Duration::from_millis(500);
 
 /// However few datagrams there are, it is averaged over no longer than this.
 const STALE_LOSS: Duration = Duration::from_secs(6);
+
+/// A new path is taken to lose this much, and less with each arrival until this many have come.
+const PRIOR_LOSS: f64 = 0.02;
+const PRIOR_DATAGRAMS: f64 = 64.0;
 
 /// Rates are averaged over about this long.
 const RATE_MEMORY: Duration = Duration::from_millis(500);
@@ -25,7 +30,8 @@ impl Loss {
     /// `lost` is negative when datagrams that were counted as lost have turned up.
     pub(crate) fn record(&mut self, now: Time, arrived: u32, lost: i64) {
         let count = f64::from(arrived) + lost as f64;
-        let age = (count.max(0.0) / LOSS_MEMORY.0).min((now - self.at).div_duration_f64(LOSS_MEMORY.1));
+        let age =
+            (count.max(0.0) / LOSS_MEMORY_DATAGRAMS).min((now - self.at).div_duration_f64(LOSS_MEMORY_TIME));
         let kept = 1.0 / (1.0 + age.max((now - self.at).div_duration_f64(STALE_LOSS)));
         *self = Loss {
             lost: (self.lost * kept + lost as f64).max(0.0),
@@ -41,9 +47,7 @@ impl Loss {
 
     /// The share to plan for. A path that has carried little may well be lossy.
     pub(crate) fn expected(&self) -> f64 {
-        const UNKNOWN: f64 = 0.02;
-        const PROVEN: f64 = 64.0;
-        self.share().max(UNKNOWN * (1.0 - self.seen as f64 / PROVEN))
+        self.share().max(PRIOR_LOSS * (1.0 - self.seen as f64 / PRIOR_DATAGRAMS))
     }
 }
 

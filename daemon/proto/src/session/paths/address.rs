@@ -12,6 +12,10 @@ const CHALLENGES: u8 = 2;
 /// The most addresses of the peer that one uplink tries.
 const MAX_CANDIDATES: usize = 8;
 
+/// The IP and UDP headers, in bytes.
+const IPV4_OVERHEAD: usize = 20 + 8;
+const IPV6_OVERHEAD: usize = 40 + 8;
+
 /// A new address of the peer, which has yet to prove that it receives.
 #[derive(Clone, Debug)]
 struct Claim {
@@ -22,7 +26,7 @@ struct Claim {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Address {
+pub(super) struct Address {
     route: Option<Route>,
     /// At the dialler: the routes that the uplink offers.
     candidates: Vec<Route>,
@@ -32,12 +36,18 @@ pub(crate) struct Address {
 }
 
 impl Address {
-    pub(crate) fn route(&self) -> Option<Route> {
+    pub(super) fn route(&self) -> Option<Route> {
         self.route
     }
 
+    /// The bytes of IP and UDP header on each datagram.
+    pub(super) fn overhead(&self) -> usize {
+        let ipv4 = self.route.is_some_and(|route| route.remote.ip().to_canonical().is_ipv4());
+        if ipv4 { IPV4_OVERHEAD } else { IPV6_OVERHEAD }
+    }
+
     /// Returns whether the route in use has changed.
-    pub(crate) fn offer(&mut self, routes: &[Route]) -> bool {
+    pub(super) fn offer(&mut self, routes: &[Route]) -> bool {
         self.candidates = routes.iter().copied().take(MAX_CANDIDATES).collect();
         self.response = None;
         let before = self.route;
@@ -47,50 +57,52 @@ impl Address {
         self.route != before
     }
 
-    pub(crate) fn offers(&self, route: Route) -> bool {
+    pub(super) fn offers(&self, route: Route) -> bool {
         self.candidates.contains(&route)
     }
 
     /// The `n`th route to try while the path does not answer.
-    pub(crate) fn candidate(&self, n: u32) -> Option<Route> {
+    pub(super) fn candidate(&self, n: u32) -> Option<Route> {
         let current = self.candidates.iter().position(|route| Some(*route) == self.route);
         current.map(|at| self.candidates[(at + n as usize) % self.candidates.len()]).or(self.route)
     }
 
-    pub(crate) fn adopt(&mut self, route: Route) {
-        (self.route, self.claim) = (Some(route), None);
+    pub(super) fn adopt(&mut self, route: Route) {
+        self.route = Some(route);
+        self.claim = None;
     }
 
     /// At the listener: the newest datagram came by a route that is not the one in use.
-    pub(crate) fn claim(&mut self, now: Time, route: Route, token: impl FnOnce() -> u64) {
+    pub(super) fn claim(&mut self, now: Time, route: Route, token: impl FnOnce() -> u64) {
         match &mut self.claim {
             Some(claim) if claim.route == route => claim.left = CHALLENGES,
             _ => self.claim = Some(Claim { route, token: token(), due: now, left: CHALLENGES }),
         }
     }
 
-    pub(crate) fn challenge_due(&self) -> Option<Time> {
+    pub(super) fn challenge_due(&self) -> Option<Time> {
         self.claim.as_ref().filter(|claim| claim.left > 0).map(|claim| claim.due)
     }
 
-    pub(crate) fn take_challenge(&mut self, now: Time) -> Option<(u64, Route)> {
+    pub(super) fn take_challenge(&mut self, now: Time) -> Option<(u64, Route)> {
         let claim = self.claim.as_mut()?;
-        (claim.due, claim.left) = (now + CHALLENGE_INTERVAL, claim.left - 1);
+        claim.due = now + CHALLENGE_INTERVAL;
+        claim.left -= 1;
         Some((claim.token, claim.route))
     }
 
-    /// The claimed route, if `token` proves it.
-    pub(crate) fn proven(&self, token: u64) -> Option<Route> {
+    /// The claimed route, if `token` is that of its challenge.
+    pub(super) fn validated_by(&self, token: u64) -> Option<Route> {
         self.claim.as_ref().filter(|claim| claim.token == token).map(|claim| claim.route)
     }
 
-    pub(crate) fn challenged(&mut self, token: u64, route: Route) {
+    pub(super) fn handle_challenge(&mut self, token: u64, route: Route) {
         if self.offers(route) {
             self.response = Some((token, route));
         }
     }
 
-    pub(crate) fn take_response(&mut self) -> Option<(u64, Route)> {
+    pub(super) fn take_response(&mut self) -> Option<(u64, Route)> {
         self.response.take()
     }
 }

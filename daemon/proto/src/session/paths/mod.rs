@@ -1,0 +1,313 @@
+//! A session's set of paths. They come from the dialler's uplinks, and at the listener from what the
+//! dialler sends and says.
+
+mod address;
+mod counters;
+mod flight;
+mod health;
+mod meter;
+mod mtu;
+mod pacer;
+mod path;
+mod received;
+mod recovery;
+
+use std::ops::{Deref, DerefMut};
+use std::time::Duration;
+
+pub(crate) use flight::SentFrame;
+pub(crate) use health::Silence;
+pub(crate) use pacer::Allowance;
+pub(crate) use path::Path;
+use received::Received;
+
+use super::Role;
+use super::delay::PeerClock;
+use super::events::{Events, SessionEvent};
+use super::random::Random;
+use super::wire::{Feedback, Uplink};
+use crate::tuning::Congestion;
+use crate::{Dial, DropReason, MAX_PATHS, Route, Time};
+
+/// A route that a handshake has shown to work both ways.
+#[derive(Clone, Copy, Debug)]
+struct Handshake {
+    route: Route,
+    rtt: Option<Duration>,
+}
+
+/// It lends its paths out as a slice, for sending and receiving. All that changes whether a path
+/// works, or what is known of it, goes through the set.
+pub(crate) struct Paths {
+    role: Role,
+    /// At most `MAX_PATHS`. None is ever removed: its packet numbers must not be used twice.
+    paths: Vec<Path>,
+    generation: u64,
+    congestion: Congestion,
+    peer_clock: PeerClock,
+    /// For challenges.
+    random: Random,
+    /// Until a path takes it up.
+    handshake: Option<Handshake>,
+    /// Since when a listener has had packets to send, no path for them, and no word from the peer.
+    pathless_since: Option<Time>,
+}
+
+impl Paths {
+    pub(crate) fn new(role: Role, congestion: Congestion, random: Random) -> Paths {
+        Paths {
+            role,
+            paths: Vec::new(),
+            generation: 0,
+            congestion,
+            peer_clock: PeerClock::default(),
+            random,
+            handshake: None,
+            pathless_since: None,
+        }
+    }
+
+    pub(crate) fn role(&self) -> Role {
+        self.role
+    }
+
+    /// Grows whenever the paths' states or estimates change.
+    pub(crate) fn generation(&self) -> u64 {
+        self.generation
+    }
+
+    /// The paths, for such a change.
+    fn change(&mut self) -> &mut [Path] {
+        self.generation += 1;
+        &mut self.paths
+    }
+
+    /// Makes the path with this id, and any below it, if need be.
+    fn grow_to(&mut self, now: Time, id: u8) {
+        for id in self.paths.len() as u8..=id {
+            self.paths.reserve_exact(1);
+            self.paths.push(Path::new(now, id, self.congestion));
+        }
+    }
+
+    pub(crate) fn set_congestion(&mut self, now: Time, congestion: Congestion) {
+        if congestion != self.congestion {
+            self.congestion = congestion;
+            self.change().iter_mut().for_each(|path| path.set_congestion(now, congestion));
+        }
+    }
+
+    // Uplinks.
+
+    pub(crate) fn set_dials(&mut self, now: Time, dials: &[Dial]) {
+        let dials = &dials[..dials.len().min(MAX_PATHS)];
+        for path in self.change() {
+            if dials.iter().all(|dial| dial.interface != path.name()) {
+                path.remove_dial();
+            }
+        }
+        for dial in dials {
+            let known = self.iter().position(|path| path.name() == dial.interface);
+            let vacant = || self.iter().position(|path| !path.is_named());
+            let at = known.or_else(vacant).unwrap_or(self.len());
+            self.grow_to(now, at as u8);
+            self.change()[at].set_dial(now, dial);
+        }
+        self.take_up_handshake(now);
+    }
+
+    /// What the dialler tells the listener.
+    pub(crate) fn uplinks(&self) -> Vec<Uplink> {
+        self.iter().filter(|path| self.role == Role::Dialler && path.is_named()).map(Path::uplink).collect()
+    }
+
+    /// Takes in what the peer's settings list. Only a dialler's list counts.
+    pub(crate) fn handle_uplinks(&mut self, now: Time, uplinks: &[Uplink]) {
+        if self.role == Role::Dialler {
+            return;
+        }
+        if let Some(highest) = uplinks.iter().map(|uplink| uplink.path).max() {
+            self.grow_to(now, highest);
+        }
+        for path in self.change() {
+            path.set_uplink(now, uplinks.iter().find(|uplink| uplink.path == path.id()));
+        }
+    }
+
+    // Addresses.
+
+    /// A zero `rtt` is one that was not measured.
+    pub(crate) fn handle_handshake(&mut self, now: Time, route: Route, rtt: Duration) {
+        self.handshake = Some(Handshake { route, rtt: Some(rtt).filter(|rtt| !rtt.is_zero()) });
+        self.take_up_handshake(now);
+    }
+
+    fn take_up_handshake(&mut self, now: Time) {
+        let Some(Handshake { route, rtt }) = self.handshake else { return };
+        let Some(at) = self.iter().position(|path| path.offers(route)) else { return };
+        self.handshake = None;
+        self.change()[at].validate(now, route, rtt);
+        self.paths[at].want_ping();
+    }
+
+    /// The newest datagram on a path came by `route`, which is not the one in use.
+    fn migrate(&mut self, now: Time, at: usize, route: Route) {
+        if self.role == Role::Dialler {
+            self.paths[at].try_route(route);
+        } else if let Some(handshake) = self.handshake.take_if(|handshake| handshake.route == route) {
+            self.change()[at].validate(now, route, handshake.rtt);
+        } else {
+            self.paths[at].challenge(now, route, || self.random.token());
+        }
+    }
+
+    pub(crate) fn handle_response(&mut self, now: Time, at: usize, token: u64) {
+        if let Some(route) = self.paths[at].route_validated_by(token) {
+            self.change()[at].migrate(now, route);
+        }
+    }
+
+    // Datagrams and their absence.
+
+    /// Whether the peer may send on a path with this id.
+    pub(crate) fn accepts(&self, id: u8) -> bool {
+        usize::from(id) < if self.role == Role::Listener { MAX_PATHS } else { self.len() }
+    }
+
+    pub(crate) fn packet_number(&self, id: u8, truncated: u32) -> Result<u64, DropReason> {
+        match self.get(usize::from(id)) {
+            Some(path) => path.received().check(truncated),
+            None if self.accepts(id) => Received::default().check(truncated),
+            None => Err(DropReason::Malformed),
+        }
+    }
+
+    /// An authentic datagram has come with an id that is accepted. Returns its path's index.
+    pub(crate) fn handle_arrival(&mut self, now: Time, route: Route, id: u8, number: u64) -> usize {
+        self.grow_to(now, id);
+        self.pathless_since = None;
+        let at = usize::from(id);
+        if number >= self.paths[at].received().end() && self.paths[at].route() != Some(route) {
+            self.migrate(now, at, route);
+        }
+        at
+    }
+
+    /// Takes in the acks, and tells `resolve` whether each frame arrived. Returns whether the
+    /// feedback is the newest so far.
+    pub(crate) fn handle_feedback(
+        &mut self,
+        now: Time,
+        carrier: usize,
+        feedback: &Feedback,
+        mut resolve: impl FnMut(SentFrame, bool),
+    ) -> Result<bool, DropReason> {
+        let (written, newest) = self.peer_clock.read(now, feedback.timestamp);
+        let paths = self.change();
+        for ack in feedback.acks() {
+            let at = usize::from(ack.path);
+            let path = paths.get_mut(at).ok_or(DropReason::BadFrame)?;
+            path.handle_ack(now, &ack, written, at == carrier, &mut resolve)?;
+        }
+        paths[carrier].sample_return_delay(now, written);
+        // Paths may share a queue, which drains only if they all pause together.
+        if paths.iter_mut().any(|path| path.controller_mut().take_drain_request()) {
+            paths.iter_mut().for_each(|path| path.controller_mut().join_drain(now));
+        }
+        Ok(newest)
+    }
+
+    /// The peer has yet to see a segment, cut at `cut_at`, that the coding window has left behind.
+    pub(crate) fn handle_unmasked_loss(&mut self, now: Time, cut_at: Time) {
+        self.change().iter_mut().for_each(|path| path.controller_mut().handle_unmasked_loss(now, cut_at));
+    }
+
+    pub(crate) fn poll_timeout(&self) -> Option<Time> {
+        let new_port = self.next_new_port().map(|(due, _)| due);
+        self.iter().filter_map(Path::poll_timeout).chain(new_port).min()
+    }
+
+    pub(crate) fn handle_timeout(
+        &mut self,
+        now: Time,
+        events: &mut Events,
+        mut resolve: impl FnMut(SentFrame, bool),
+    ) {
+        for path in &mut self.paths {
+            if path.poll_timeout().is_some_and(|due| due <= now) {
+                let was_responsive = path.health().is_responsive();
+                path.handle_timeout(now, &mut resolve);
+                self.generation += u64::from(path.health().is_responsive() != was_responsive);
+            }
+        }
+        while let Some((_, at)) = self.next_new_port().filter(|(due, _)| *due <= now) {
+            let path = &mut self.change()[at];
+            path.note_new_port_asked(now);
+            events.push(SessionEvent::Silent { interface: path.name().to_owned() });
+        }
+    }
+
+    /// When a silent uplink next asks for a new source port, and its index.
+    fn next_new_port(&self) -> Option<(Time, usize)> {
+        let dialled =
+            self.iter().enumerate().filter(|(_, path)| self.role == Role::Dialler && path.is_open());
+        dialled.filter_map(|(at, path)| Some((path.health().new_port_due()?, at))).min()
+    }
+
+    /// There is a packet to send.
+    pub(crate) fn note_demand(&mut self, now: Time) {
+        // An uplink that the dialler has named and closed is meant to be silent.
+        if self.role == Role::Listener && self.iter().all(|path| !path.is_named() && !path.is_open()) {
+            self.pathless_since.get_or_insert(now);
+        }
+    }
+
+    /// Since when something has waited for an answer, or for a first path, with nothing heard on any.
+    pub(crate) fn unanswered_since(&self) -> Option<Time> {
+        let heard = self.iter().filter_map(|path| path.health().heard_at()).max();
+        // While one path works, the silence of another says nothing about the peer.
+        let any_works = self.iter().any(Path::works);
+        self.iter()
+            .filter(|path| if any_works { path.works() } else { path.is_open() })
+            .filter_map(|path| path.health().unanswered_since())
+            .min()
+            .map(|since| since.max(heard.unwrap_or(since)))
+            .or(self.pathless_since)
+    }
+
+    pub(crate) fn has_had_feedback(&self) -> bool {
+        self.peer_clock.is_set()
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        self.iter().map(|path| size_of::<Path>() + path.flight().memory()).sum()
+    }
+
+    /// Frees all that an idle session can spare.
+    pub(crate) fn trim(&mut self) {
+        self.paths.iter_mut().for_each(Path::trim);
+    }
+}
+
+impl Deref for Paths {
+    type Target = [Path];
+
+    fn deref(&self) -> &[Path] {
+        &self.paths
+    }
+}
+
+impl DerefMut for Paths {
+    fn deref_mut(&mut self) -> &mut [Path] {
+        &mut self.paths
+    }
+}
+
+#[cfg(test)]
+impl Paths {
+    /// Makes paths up to `id`, with packet numbers that begin at `number`.
+    pub(crate) fn skip_to(&mut self, now: Time, id: u8, number: u64) {
+        self.grow_to(now, id);
+        self.paths.iter_mut().for_each(|path| path.skip_to(number));
+    }
+}

@@ -1,0 +1,330 @@
+//! The sending half of a session: packets wait in the flow queues, are cut into the segments of two
+//! streams, and leave as sources or repairs. It says what a path should carry next, never when.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::flow_queues::FlowQueues;
+use super::paths::Path;
+use super::plan::Plan;
+use super::repair::{Offer, Order, Policy};
+use super::scheduler::ScheduledPath;
+use super::stream::{Stream, SymbolId};
+use super::timers::Timers;
+use super::wire::{Class, Position, Report};
+use crate::coding::Encoder;
+use crate::status::Traffic;
+use crate::{DropCounts, DropReason, Packet, Priority, Time, Tuning};
+
+/// A backlog must last this long before an overflow path is used or an idle one is explored: a
+/// burst, or a controller that is still speeding up, is no reason to.
+const LASTING_BACKLOG: Duration = Duration::from_millis(200);
+
+/// Segments within this part of their deadline are abandoned along with one that has reached it, which
+/// keeps the Abandon frames few.
+const ABANDON_EARLY_DIVISOR: u32 = 8;
+
+/// The peak delivery time fades in this long, or in this many deliveries if that is more: it must
+/// outlast the gaps between losses.
+const PEAK_FADE_TIME: Duration = Duration::from_secs(5);
+const PEAK_FADE_DELIVERIES: u32 = 20;
+
+/// A symbol that could be sent next.
+pub(crate) enum Symbol {
+    /// The staged segment with this index.
+    Source(usize),
+    Repair(Order),
+}
+
+impl Symbol {
+    pub(crate) fn priority(&self) -> Priority {
+        match self {
+            Symbol::Source(_) => Priority::Normal,
+            Symbol::Repair(order) => order.priority,
+        }
+    }
+}
+
+pub(crate) struct Sender {
+    queues: FlowQueues,
+    streams: [Stream; 2],
+    policies: [Policy; 2],
+    segment_size: usize,
+    delivery: DeliveryTime,
+    /// When a packet last came in to be sent.
+    pushed_at: Option<Time>,
+    /// Since when bulk packets have waited without a break.
+    backlogged_since: Option<Time>,
+    packets: u64,
+    bytes: u64,
+}
+
+impl Sender {
+    /// `flow_key` keys the hash that tells flows apart.
+    pub(crate) fn new(flow_key: u64, tuning: Tuning, plan: &Plan) -> Sender {
+        Sender {
+            queues: FlowQueues::new(flow_key, plan.queue_params()),
+            streams: Class::ALL.map(|class| Stream::new(plan.shape(class))),
+            policies: Class::ALL.map(|_| Policy::new(tuning)),
+            segment_size: plan.segment_size(),
+            delivery: DeliveryTime::default(),
+            pushed_at: None,
+            backlogged_since: None,
+            packets: 0,
+            bytes: 0,
+        }
+    }
+
+    pub(crate) fn retune(&mut self, tuning: Tuning) {
+        self.policies = Class::ALL.map(|_| Policy::new(tuning));
+    }
+
+    pub(crate) fn follow(&mut self, plan: &Plan) {
+        self.queues.set_params(plan.queue_params());
+        self.segment_size = plan.segment_size();
+        for class in Class::ALL {
+            self.streams[class].set_shape(plan.shape(class));
+        }
+    }
+
+    pub(crate) fn push(&mut self, now: Time, packet: Packet<'_>, drops: &mut DropCounts) {
+        self.packets += 1;
+        self.bytes += packet.bytes.len() as u64;
+        self.pushed_at = Some(now);
+        self.queues.push(now, packet, self.floors(), drops);
+    }
+
+    /// How far the peer has decoded each stream.
+    pub(crate) fn floors(&self) -> [u64; 2] {
+        self.streams.each_ref().map(Stream::acknowledged)
+    }
+
+    // Choosing symbols.
+
+    /// Whether a stream has anything that may need sending or repairing.
+    pub(crate) fn has_work(&self, class: Class) -> bool {
+        self.queues.backlog(class) > 0 || !self.streams[class].blocks().is_empty()
+    }
+
+    /// What `path` should carry next. Urgent repairs are looked for only if `repairs` is set.
+    pub(crate) fn next_symbol(
+        &mut self,
+        offer: Offer,
+        path: ScheduledPath,
+        repairs: bool,
+        timers: &mut Timers,
+        drops: &mut DropCounts,
+    ) -> Option<Symbol> {
+        let class = offer.class;
+        // Repairs are at the head of the queue, so a slower path takes one only if there are many.
+        let deficit = if path.send_ahead > 0 { self.streams[class].deficit() } else { 0 };
+        if repairs
+            && (path.send_ahead == 0 || deficit > path.send_ahead)
+            && let Some(order) = self.policies[class].order(&mut self.streams[class], offer, timers)
+        {
+            return Some(Symbol::Repair(order));
+        }
+        let depth = path.send_ahead.saturating_sub(deficit);
+        if self.stage(offer.now, class, depth, drops) {
+            return Some(Symbol::Source(depth));
+        }
+        // By a path that is a round trip slower, a repair would come no sooner than one on request.
+        if path.overflow || path.skew >= offer.rtt / 2 || !self.streams[class].staged().is_empty() {
+            return None;
+        }
+        let offer = Offer { spare: true, ..offer };
+        self.policies[class].order(&mut self.streams[class], offer, timers).map(Symbol::Repair)
+    }
+
+    /// Cuts segments until one is staged at `depth`. Cuts none if too little is waiting for that.
+    fn stage(&mut self, now: Time, class: Class, depth: usize, drops: &mut DropCounts) -> bool {
+        let floors = self.floors();
+        let stream = &mut self.streams[class];
+        if stream.staged().len() + self.queues.backlog(class).div_ceil(self.segment_size) <= depth {
+            return false;
+        }
+        while stream.staged().len() <= depth {
+            if !stream.has_room() || !self.queues.prepare(now, class, drops) {
+                return false;
+            }
+            let at = Position { class, number: stream.encoder().end() };
+            stream.cut(now, |segment| {
+                self.queues.fill(now, at, floors, &mut segment[..self.segment_size], drops)
+            });
+        }
+        true
+    }
+
+    /// A path that is owed a repair of low priority.
+    pub(crate) fn low_priority_path(&self, class: Class) -> Option<usize> {
+        self.policies[class].path_owed()
+    }
+
+    pub(crate) fn next_low_priority(&mut self, class: Class, path: usize) -> Option<Symbol> {
+        self.policies[class].low_order(&mut self.streams[class], path).map(Symbol::Repair)
+    }
+
+    /// Drops the repairs of low priority that a path is owed and cannot be sent.
+    pub(crate) fn cancel_low_priority(&mut self, class: Class, path: usize) {
+        self.policies[class].forgive(path);
+    }
+
+    /// The segments that a symbol combines.
+    pub(crate) fn range(&self, class: Class, symbol: &Symbol) -> Range<u64> {
+        match symbol {
+            Symbol::Source(depth) => {
+                let number = self.streams[class].staged()[*depth];
+                number..number + 1
+            }
+            Symbol::Repair(order) => order.range.clone(),
+        }
+    }
+
+    pub(crate) fn encoder(&self, class: Class) -> &Encoder {
+        self.streams[class].encoder()
+    }
+
+    /// Records that a symbol leaves by `path`, with the chance `loss` of not arriving.
+    pub(crate) fn commit(
+        &mut self,
+        now: Time,
+        class: Class,
+        symbol: &Symbol,
+        path: usize,
+        loss: f32,
+    ) -> Option<SymbolId> {
+        let stream = &mut self.streams[class];
+        let id = match symbol {
+            Symbol::Source(depth) => stream.send_source(now, *depth, loss)?,
+            Symbol::Repair(order) => stream.send_repair(now, &order.range, loss)?,
+        };
+        self.policies[class].handle_sent(stream, path, id, symbol.priority());
+        Some(id)
+    }
+
+    /// No path takes more bulk for now: whatever has yet to be sent for the first time is a backlog.
+    pub(crate) fn note_backlog(&mut self, now: Time) {
+        let waiting = self.queues.backlog(Class::Bulk) > 0 || !self.streams[Class::Bulk].staged().is_empty();
+        self.backlogged_since = waiting.then(|| self.backlogged_since.unwrap_or(now));
+    }
+
+    pub(crate) fn is_backlogged(&self) -> bool {
+        self.backlogged_since.is_some()
+    }
+
+    pub(crate) fn has_lasting_backlog(&self, now: Time) -> bool {
+        self.backlogged_since.is_some_and(|since| now - since >= LASTING_BACKLOG)
+    }
+
+    // What becomes of them.
+
+    pub(crate) fn resolve(&mut self, class: Class, symbol: SymbolId, arrived: bool) {
+        self.streams[class].resolve(symbol, arrived);
+    }
+
+    /// If the report shows a loss that coding has failed to mask, returns when that segment was cut.
+    pub(crate) fn handle_report(
+        &mut self,
+        now: Time,
+        class: Class,
+        report: &Report,
+        carrier: &Path,
+    ) -> Result<Option<Time>, DropReason> {
+        let took = self.streams[class].handle_report(now, report)?;
+        if let (Class::Bulk, Some(took)) = (class, took) {
+            self.delivery.record(now, took);
+        }
+        Ok(self.policies[class].handle_report(&self.streams[class], report, carrier))
+    }
+
+    /// When the oldest segment has been repaired for as long as `deadline`.
+    pub(crate) fn abandon_due(&self, deadline: Duration) -> Option<Time> {
+        Some(self.streams.iter().filter_map(Stream::oldest).min()? + deadline)
+    }
+
+    pub(crate) fn abandon(&mut self, now: Time, deadline: Duration) {
+        let before = now - (deadline - deadline / ABANDON_EARLY_DIVISOR);
+        self.streams.iter_mut().for_each(|stream| stream.abandon(before));
+    }
+
+    /// For each stream, the number below which all is given up, while the peer has yet to learn of it.
+    pub(crate) fn abandoned_below(&self) -> [Option<u64>; 2] {
+        self.streams.each_ref().map(Stream::abandoned_below)
+    }
+
+    /// Frees all that an idle session can spare.
+    pub(crate) fn trim(&mut self, now: Time, drops: &mut DropCounts) {
+        self.queues.trim(now, self.floors(), drops);
+        self.streams.iter_mut().for_each(Stream::trim);
+    }
+
+    // Questions.
+
+    pub(crate) fn pushed_at(&self) -> Option<Time> {
+        self.pushed_at
+    }
+
+    /// Whether any packet or segment is held.
+    pub(crate) fn holds_data(&self) -> bool {
+        self.queued_bytes() > 0 || self.streams.iter().any(|stream| stream.oldest().is_some())
+    }
+
+    /// Whether the peer has yet to confirm something, sent or not.
+    pub(crate) fn has_unconfirmed(&self) -> bool {
+        self.queued_bytes() > 0 || self.streams.iter().any(Stream::outstanding)
+    }
+
+    /// Bulk segments that the peer has room for.
+    pub(crate) fn bulk_credit(&self) -> u64 {
+        self.streams[Class::Bulk].credit()
+    }
+
+    /// How long bulk segments have lately taken from being cut to being confirmed, at worst. That
+    /// is the round trip that an inner flow sees, with the waits for slow paths and for repairs.
+    pub(crate) fn delivery_time(&self) -> Duration {
+        self.delivery.peak
+    }
+
+    pub(crate) fn queued_bytes(&self) -> usize {
+        Class::ALL.into_iter().map(|class| self.queues.backlog(class)).sum()
+    }
+
+    /// How long the last bulk packet waited in its queue.
+    pub(crate) fn sojourn(&self) -> Duration {
+        self.queues.sojourn()
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        self.queues.memory() + self.streams.iter().map(Stream::memory).sum::<usize>()
+    }
+
+    pub(crate) fn count(&self, traffic: &mut Traffic) {
+        traffic.tx_packets = self.packets;
+        traffic.tx_bytes = self.bytes;
+        traffic.tx_segments = self.streams.iter().map(|stream| stream.encoder().end()).sum();
+        traffic.tx_repairs = self.streams.iter().map(Stream::repairs_sent).sum();
+        traffic.tx_abandoned = self.streams.iter().map(Stream::abandoned).sum();
+    }
+}
+
+/// A peak that fades.
+#[derive(Clone, Copy, Debug, Default)]
+struct DeliveryTime {
+    peak: Duration,
+    at: Time,
+}
+
+impl DeliveryTime {
+    fn record(&mut self, now: Time, took: Duration) {
+        let fade = (now - self.at).div_duration_f64(PEAK_FADE_TIME.max(took * PEAK_FADE_DELIVERIES)).min(1.0);
+        self.peak = took + self.peak.saturating_sub(took).mul_f64(1.0 - fade);
+        self.at = now;
+    }
+}
+
+#[cfg(test)]
+impl Sender {
+    pub(crate) fn skip_to(&mut self, number: u64) {
+        self.streams.iter_mut().for_each(|stream| stream.skip_to(number));
+    }
+}
