@@ -68,6 +68,31 @@ impl Smoothed {
     }
 }
 
+/// The least sample of the last one or two windows.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct WindowedMin {
+    present: Option<Duration>,
+    previous: Option<Duration>,
+    since: Time,
+}
+
+impl WindowedMin {
+    pub(crate) fn new(now: Time, known: Option<Duration>) -> WindowedMin {
+        WindowedMin { present: known, previous: None, since: now }
+    }
+
+    pub(crate) fn get(&self) -> Option<Duration> {
+        [self.present, self.previous].into_iter().flatten().min()
+    }
+
+    pub(crate) fn record(&mut self, now: Time, sample: Duration, window: Duration) {
+        if now - self.since > window {
+            *self = WindowedMin { present: None, previous: self.present, since: now };
+        }
+        self.present = Some(self.present.map_or(sample, |least| least.min(sample)));
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct DelayEstimator {
     /// From sending a datagram to its ack over whichever path is first, less the ack's own delay.
@@ -77,8 +102,7 @@ pub(crate) struct DelayEstimator {
     /// One way, with `BIAS`.
     out: Option<Smoothed>,
     back: Option<Smoothed>,
-    minima: [Option<Duration>; 2],
-    minima_at: Time,
+    min_rtt: WindowedMin,
     sampled_at: Time,
 }
 
@@ -97,10 +121,7 @@ impl DelayEstimator {
     pub(crate) fn sample_rtt(&mut self, now: Time, rtt: Duration) {
         let weight = self.weight(now);
         Smoothed::update(&mut self.rtt, rtt, weight);
-        if now - self.minima_at > MIN_RTT_SPAN {
-            (self.minima, self.minima_at) = ([None, self.minima[0]], now);
-        }
-        self.minima[0] = Some(self.minima[0].map_or(rtt, |least| least.min(rtt)));
+        self.min_rtt.record(now, rtt, MIN_RTT_SPAN);
         self.sampled_at = now;
     }
 
@@ -122,7 +143,7 @@ impl DelayEstimator {
     }
 
     pub(crate) fn min_rtt(&self) -> Duration {
-        self.minima.into_iter().flatten().min().unwrap_or(FIRST_RTT)
+        self.min_rtt.get().unwrap_or(FIRST_RTT)
     }
 
     /// The round trip with both legs on this path.

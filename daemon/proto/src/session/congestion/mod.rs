@@ -211,7 +211,7 @@ impl Controller {
     /// Whether the capacity has been found.
     pub(crate) fn filled_pipe(&self) -> bool {
         match self {
-            Controller::Model(model) => !model.is_starting(),
+            Controller::Model(model) => model.filled_pipe(),
             Controller::Published(published) => !published.is_starting(),
         }
     }

@@ -2,67 +2,60 @@
 
 use std::time::Duration;
 
+use super::params::*;
 use crate::Time;
 use crate::session::congestion::{AckEvent, DATAGRAM};
 
-/// The backoff, and Reno's growth in a round trip. The standard has 0.7 and 0.53, but a paced flow meets
-/// fewer of a full queue's drops than its bursty rival does, and would take twice the rival's share.
-const BETA: f64 = 0.6;
-const RENO_GROWTH: f64 = 0.35;
-
-/// The curve's growth, in datagrams over seconds cubed.
-const GROWTH: f64 = 0.4;
-
-/// Windows are in datagrams.
+/// Windows are in datagrams, and have the RFC's names.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Cubic {
-    window: f64,
+pub(super) struct Cubic {
+    cwnd: f64,
     /// What Reno would have, which Cubic never falls below.
-    reno: f64,
+    w_est: f64,
     /// The window before the last backoff, and when the curve comes back to it.
-    peak: f64,
-    plateau: Time,
+    w_max: f64,
+    plateau_at: Time,
     backed_off_at: Time,
-    /// When the present round trip began, and the datagrams lost in it.
-    round: (Time, u32),
+    round_start: Time,
+    lost_in_round: u32,
 }
 
 impl Cubic {
-    pub(crate) fn new(now: Time, bytes: f64) -> Cubic {
-        let window = bytes / DATAGRAM as f64;
-        Cubic { window, reno: window, peak: window, plateau: now, backed_off_at: now, round: (now, 0) }
+    pub(super) fn new(now: Time, bytes: f64) -> Cubic {
+        let cwnd = bytes / DATAGRAM as f64;
+        Cubic::between(now, cwnd, cwnd)
     }
 
-    pub(crate) fn window(&self) -> usize {
-        (self.window * DATAGRAM as f64) as usize
+    /// A curve that starts at `cwnd`, and levels off at `w_max`.
+    fn between(now: Time, cwnd: f64, w_max: f64) -> Cubic {
+        let plateau_at = now + Duration::from_secs_f64(((w_max - cwnd).max(0.0) / CUBIC_C).cbrt());
+        Cubic { cwnd, w_est: cwnd, w_max, plateau_at, backed_off_at: now, round_start: now, lost_in_round: 0 }
+    }
+
+    /// In bytes.
+    pub(super) fn window(&self) -> usize {
+        (self.cwnd * DATAGRAM as f64) as usize
     }
 
     /// Only loss beyond the `random` share counts as congestion.
-    pub(crate) fn handle_ack(&mut self, event: &AckEvent, rtt: Duration, random: f64) {
-        let now = event.now;
-        if now - self.round.0 > rtt {
-            self.round = (now, 0);
+    pub(super) fn handle_ack(&mut self, ack: &AckEvent, rtt: Duration, random: f64) {
+        let now = ack.now;
+        if now - self.round_start > rtt {
+            self.round_start = now;
+            self.lost_in_round = 0;
         }
-        self.round.1 += event.lost;
-        let (acked, expected) = (event.arrived_bytes as f64 / DATAGRAM as f64, self.window * random);
-        if event.newest_lost > Some(self.backed_off_at)
-            && f64::from(self.round.1) > expected + 2.5 * expected.sqrt()
-        {
-            let window = (self.window * BETA).max(2.0);
-            let plateau = now + Duration::from_secs_f64(((self.window - window).max(0.0) / GROWTH).cbrt());
-            *self = Cubic {
-                window,
-                reno: window,
-                peak: self.window,
-                plateau,
-                backed_off_at: now,
-                round: (now, 0),
-            };
-        } else if event.in_flight as f64 / DATAGRAM as f64 + acked > self.window * BETA {
-            let curve = self.peak + GROWTH * ((now + rtt).as_secs_f64() - self.plateau.as_secs_f64()).powi(3);
-            self.reno += RENO_GROWTH * acked / self.window;
-            let step = (curve - self.window).clamp(0.0, self.window / 2.0) * acked / self.window;
-            self.window = (self.window + step).max(self.reno);
+        self.lost_in_round += ack.lost;
+        let expected = self.cwnd * random;
+        let congested = f64::from(self.lost_in_round) > expected + CUBIC_LOSS_DEVIATIONS * expected.sqrt();
+        let acked = ack.arrived_bytes as f64 / DATAGRAM as f64;
+        if congested && ack.newest_lost > Some(self.backed_off_at) {
+            *self = Cubic::between(now, (self.cwnd * CUBIC_BETA).max(CUBIC_MIN_WINDOW), self.cwnd);
+        } else if ack.in_flight as f64 / DATAGRAM as f64 + acked > self.cwnd * CUBIC_BETA {
+            let past_plateau = (now + rtt).as_secs_f64() - self.plateau_at.as_secs_f64();
+            let curve = self.w_max + CUBIC_C * past_plateau.powi(3);
+            self.w_est += CUBIC_ALPHA * acked / self.cwnd;
+            let step = (curve - self.cwnd).clamp(0.0, self.cwnd * CUBIC_MAX_GROWTH) * acked / self.cwnd;
+            self.cwnd = (self.cwnd + step).max(self.w_est);
         }
     }
 }

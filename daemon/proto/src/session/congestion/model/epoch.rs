@@ -2,31 +2,41 @@
 
 use std::time::Duration;
 
+use super::params::*;
 use crate::session::congestion::AckEvent;
 use crate::{Rate, Time};
 
-/// An epoch lasts a round trip, and one of these: a time, and a number of datagrams. On a slow link
-/// fewer datagrams must do.
-const ENOUGH: [(Duration, f64); 2] = [(Duration::from_millis(30), 100.0), (Duration::from_secs(1), 25.0)];
-
+/// Datagrams, those of them that were lost, and the runs that the lost ones fell into.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tally {
+pub(super) struct Tally {
     count: f64,
     lost: f64,
     bursts: f64,
 }
 
 impl Tally {
-    pub(crate) fn clean(count: f64) -> Tally {
+    pub(super) fn clean(count: f64) -> Tally {
         Tally { count, ..Tally::default() }
     }
 
-    pub(crate) fn loss(self) -> f64 {
-        (self.lost / self.count.max(1.0)).clamp(0.0, 0.95)
+    pub(super) fn of(ack: &AckEvent) -> Tally {
+        Tally {
+            count: (ack.arrived + ack.lost).into(),
+            lost: f64::from(ack.lost) - f64::from(ack.late),
+            bursts: ack.bursts.into(),
+        }
+    }
+
+    pub(super) fn loss(self) -> f64 {
+        (self.lost / self.count.max(1.0)).clamp(0.0, MAX_LOSS)
+    }
+
+    pub(super) fn add(&mut self, other: Tally) {
+        self.blend(other, 1.0);
     }
 
     /// Adds `other` to the share `kept` of this.
-    pub(crate) fn add(&mut self, other: Tally, kept: f64) {
+    pub(super) fn blend(&mut self, other: Tally, kept: f64) {
         *self = Tally {
             count: self.count * kept + other.count,
             lost: self.lost * kept + other.lost,
@@ -35,30 +45,31 @@ impl Tally {
     }
 
     /// Whether this holds enough datagrams for `other`'s loss, were it still there, to have shown.
-    pub(crate) fn would_show(self, other: Tally) -> bool {
-        const BURSTS: f64 = 5.0;
-        self.count * other.bursts >= BURSTS * other.count
+    pub(super) fn would_show(self, other: Tally) -> bool {
+        self.count * other.bursts >= MISSING_BURSTS * other.count
     }
 
-    /// By how much this loss is above `usual`, less two standard deviations.
-    pub(crate) fn excess(self, usual: Tally) -> f64 {
-        let counts = (self.count.max(1.0), usual.count.max(1.0));
-        let pooled = (self.loss() * counts.0 + usual.loss() * counts.1) / (counts.0 + counts.1);
-        // Losses that come in runs vary more than as many single ones. Chance alone makes runs of 1/(1-p).
+    /// By how much this loss is above `usual`, less what chance explains: a test of two proportions.
+    pub(super) fn excess(self, usual: Tally) -> f64 {
+        let (count, usual_count) = (self.count.max(1.0), usual.count.max(1.0));
+        let pooled = (self.loss() * count + usual.loss() * usual_count) / (count + usual_count);
+        // Losses in geometric runs of mean length r vary 2r - 1 times as much as single ones. Chance alone
+        // makes runs of 1 / (1 - p).
         let run = (self.lost + usual.lost) / (self.bursts + usual.bursts).max(1.0) * (1.0 - pooled);
         let variance =
-            (2.0 * run - 1.0).max(1.0) * pooled * (1.0 - pooled) * (1.0 / counts.0 + 1.0 / counts.1);
-        self.loss() - usual.loss() - 2.0 * variance.sqrt()
+            (run + run - 1.0).max(1.0) * pooled * (1.0 - pooled) * (1.0 / count + 1.0 / usual_count);
+        self.loss() - usual.loss() - LOSS_DEVIATIONS * variance.sqrt()
     }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Epoch {
-    pub tally: Tally,
-    pub sent: Rate,
-    pub delivered: Rate,
+pub(super) struct Epoch {
+    pub(super) tally: Tally,
+    pub(super) sent: Rate,
+    pub(super) delivered: Rate,
 }
 
+/// Where the present epoch began, and what it has gathered.
 #[derive(Clone, Copy, Debug)]
 struct Open {
     sent_at: Time,
@@ -69,29 +80,24 @@ struct Open {
 }
 
 #[derive(Default)]
-pub(crate) struct Epochs {
+pub(super) struct Epochs {
     /// Datagrams sent before this do not count.
     from: Time,
     open: Option<Open>,
 }
 
 impl Epochs {
-    /// The rate changes now: the next epoch begins with what is sent at the new one.
-    pub(crate) fn restart(&mut self, now: Time) {
+    pub(super) fn restart(&mut self, now: Time) {
         *self = Epochs { from: now, open: None };
     }
 
-    /// The epoch that this progress completes, if any. In a `hurry` a short one will do if it lost nothing.
-    pub(crate) fn gather(&mut self, event: &AckEvent, rtt: Duration, hurry: bool) -> Option<Epoch> {
+    /// The epoch that `ack` completes, if any. In a `hurry` a short one will do if it lost nothing.
+    pub(super) fn gather(&mut self, ack: &AckEvent, rtt: Duration, hurry: bool) -> Option<Epoch> {
         if let Some(open) = &mut self.open {
-            let lost = f64::from(event.lost) - f64::from(event.late);
-            open.tally.add(
-                Tally { count: (event.arrived + event.lost).into(), lost, bursts: event.bursts.into() },
-                1.0,
-            );
-            open.delivered += event.arrived_bytes;
+            open.tally.add(Tally::of(ack));
+            open.delivered += ack.arrived_bytes;
         }
-        let sample = event.sample.filter(|sample| sample.sent_at >= self.from)?;
+        let sample = ack.sample.filter(|sample| sample.sent_at >= self.from)?;
         let (sent_at, arrived_at) = (sample.sent_at, sample.sent_at + sample.one_way);
         let next = Open {
             sent_at,
@@ -102,9 +108,11 @@ impl Epochs {
         };
         let open = *self.open.get_or_insert(next);
         let span = sent_at - open.sent_at;
-        let clean = hurry && span >= rtt && open.tally.count >= ENOUGH[1].1 && open.tally.lost <= 0.0;
-        if !clean && !ENOUGH.iter().any(|(time, count)| span >= rtt.max(*time) && open.tally.count >= *count)
-        {
+        let reaches = |time: Duration, count: f64| span >= rtt.max(time) && open.tally.count >= count;
+        let complete = reaches(EPOCH_TIME, EPOCH_DATAGRAMS)
+            || reaches(SLOW_EPOCH_TIME, SLOW_EPOCH_DATAGRAMS)
+            || hurry && open.tally.lost <= 0.0 && reaches(Duration::ZERO, SLOW_EPOCH_DATAGRAMS);
+        if !complete {
             return None;
         }
         self.open = Some(next);

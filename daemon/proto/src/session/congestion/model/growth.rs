@@ -1,80 +1,87 @@
-//! The gain that finds new capacity, decided round by round.
+//! The extra gain that finds new capacity, decided round by round.
 
 use std::time::Duration;
 
+use super::params::*;
 use crate::Time;
 
-/// While the queue stays short the boost doubles each round, from the first figure to the second.
-const BOOST: (f64, f64) = (0.015, 1.0);
-
-/// It starts at this share of what is missing to the capacity of a moment ago, if that is more.
-const REGAIN: f64 = 0.25;
-
-/// On a noisy link, one round in this many is a probe with this boost. It is judged three rounds later.
-const PROBE: (u64, f64) = (5, 0.2);
-const PROBE_JUDGED: u64 = 3;
-
 /// How a round went.
-pub(crate) struct Round {
-    /// Whether the flow used the capacity, and by what share that falls short of its recent best.
-    pub used: bool,
-    pub shortfall: f64,
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Round {
+    pub(super) app_limited: bool,
+    /// The share by which the recent maximum is above the estimate.
+    pub(super) shortfall: f64,
     /// Whether there is loss that may be congestion.
-    pub suspicious: bool,
+    pub(super) alarmed: bool,
     /// The standing queue, if jitter could explain it.
-    pub explicable: Option<Duration>,
-    pub rtt: Duration,
+    pub(super) maybe_jitter: Option<Duration>,
+    pub(super) rtt: Duration,
+}
+
+/// Sends faster for a round, to tell jitter from a queue: only a queue grows.
+#[derive(Clone, Copy, Debug)]
+struct JitterProbe {
+    before: Duration,
+    peak: Duration,
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Growth {
-    boost: f64,
+pub(super) struct Growth {
+    extra_gain: f64,
     rounds: u64,
     /// The round ends when a datagram sent after this is acked.
     round_start: Time,
     /// Whether the queue has come near its target in this round.
     filled: bool,
-    /// The queue before the present probe, and at most since.
-    probe: Option<(Duration, Duration)>,
+    probe: Option<JitterProbe>,
 }
 
 impl Growth {
-    pub(crate) fn new(now: Time) -> Growth {
+    pub(super) fn new(now: Time) -> Growth {
         Growth { round_start: now, ..Growth::default() }
     }
 
-    pub(crate) fn boost(&self) -> f64 {
-        let probing = self.probe.is_some() && self.rounds.is_multiple_of(PROBE.0);
-        (if self.filled { 0.0 } else { self.boost }).max(if probing { PROBE.1 } else { 0.0 })
+    pub(super) fn extra_gain(&self) -> f64 {
+        let growing = if self.filled { 0.0 } else { self.extra_gain };
+        let probing = self.probe.is_some() && self.rounds.is_multiple_of(JITTER_PROBE_CYCLE);
+        growing.max(if probing { JITTER_PROBE_GAIN } else { 0.0 })
     }
 
-    pub(crate) fn note_queue(&mut self, queue: Duration, filled: bool) {
-        self.filled |= filled;
-        self.probe = self.probe.map(|(before, peak)| (before, peak.max(queue)));
-    }
-
-    /// A pause makes room that tells nothing about the link.
-    pub(crate) fn note_pause(&mut self) {
-        (self.filled, self.probe) = (true, None);
-    }
-
-    pub(crate) fn ends_round(&self, sent_at: Time) -> bool {
-        sent_at >= self.round_start
-    }
-
-    /// Returns a standing delay that a probe has shown to be no queue: a real one would have grown.
-    pub(crate) fn end_round(&mut self, now: Time, round: Round) -> Option<Duration> {
-        if self.filled || round.suspicious {
-            self.boost = 0.0;
-        } else if round.used {
-            self.boost = (self.boost * 2.0).max(round.shortfall * REGAIN).clamp(BOOST.0, BOOST.1);
+    pub(super) fn record_queue(&mut self, queue: Duration, full: bool) {
+        self.filled |= full;
+        if let Some(probe) = &mut self.probe {
+            probe.peak = probe.peak.max(queue);
         }
-        (self.rounds, self.round_start, self.filled) = (self.rounds + 1, now, false);
-        if self.rounds.is_multiple_of(PROBE.0) {
-            self.probe = round.explicable.map(|queue| (queue, queue));
+    }
+
+    /// A drain probe makes room that tells nothing about the link.
+    pub(super) fn spoil_round(&mut self) {
+        self.filled = true;
+        self.probe = None;
+    }
+
+    pub(super) fn is_round_over(&self, acked_sent_at: Time) -> bool {
+        acked_sent_at >= self.round_start
+    }
+
+    /// Returns a standing delay that a probe has shown to be no queue.
+    pub(super) fn end_round(&mut self, now: Time, round: Round) -> Option<Duration> {
+        if self.filled || round.alarmed {
+            self.extra_gain = 0.0;
+        } else if !round.app_limited {
+            let wanted = (self.extra_gain * EXTRA_GAIN_GROWTH).max(round.shortfall * REGAIN_SHARE);
+            self.extra_gain = wanted.clamp(MIN_EXTRA_GAIN, MAX_EXTRA_GAIN);
         }
-        self.probe.take_if(|_| round.suspicious);
-        let (before, peak) = self.probe.take_if(|_| self.rounds % PROBE.0 == PROBE_JUDGED)?;
-        (peak < before + round.rtt.mul_f64(PROBE.1 / 2.0)).then_some(before)
+        self.rounds += 1;
+        self.round_start = now;
+        self.filled = false;
+        let phase = self.rounds % JITTER_PROBE_CYCLE;
+        if round.alarmed {
+            self.probe = None;
+        } else if phase == 0 {
+            self.probe = round.maybe_jitter.map(|queue| JitterProbe { before: queue, peak: queue });
+        }
+        let JitterProbe { before, peak } = self.probe.take_if(|_| phase == JITTER_PROBE_ROUNDS)?;
+        (peak < before + round.rtt.mul_f64(JITTER_PROBE_GAIN * JITTER_PROBE_GROWTH)).then_some(before)
     }
 }

@@ -1,0 +1,261 @@
+//! From acks to a picture of the bottleneck: its queue, the target for it, and what it serves.
+
+use std::time::Duration;
+
+use super::bandwidth::{Bandwidth, Evidence, Load, Measurement};
+use super::drain::{self, DrainProbe, Observation};
+use super::params::*;
+use super::queue::QueueEstimator;
+use super::sampler::{RateSample, RateSampler};
+use super::target::Target;
+use crate::session::congestion::{AckEvent, Sample};
+use crate::session::delay::DelayEstimator;
+use crate::{Rate, Time};
+
+/// What the controller was doing while a sample was taken.
+#[derive(Clone, Copy)]
+pub(super) struct Conditions<'a> {
+    pub(super) allowed: Rate,
+    pub(super) filled_pipe: bool,
+    pub(super) random_loss: f64,
+    /// Whether there is a rival, or has been one of late.
+    pub(super) rival: bool,
+    pub(super) drain: &'a DrainProbe,
+}
+
+/// What a sample showed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    /// The round trip without a queue.
+    pub(super) min_rtt: Duration,
+    /// `None` until the acks cover enough time.
+    pub(super) rates: Option<RateSample>,
+    pub(super) just_filled: bool,
+}
+
+pub(super) struct Bottleneck {
+    sampler: RateSampler,
+    queue: QueueEstimator,
+    target: Target,
+    bandwidth: Bandwidth,
+    /// Whether we send enough for the queue to concern us.
+    contributing: bool,
+    /// When the newest datagram sampled was sent, and when it was acked.
+    last_sent_at: Time,
+    last_acked_at: Time,
+    /// When the link is under load again after a pause.
+    refilled_at: Option<Time>,
+}
+
+impl Bottleneck {
+    pub(super) fn new(now: Time, rtt: Duration) -> Bottleneck {
+        Bottleneck {
+            sampler: RateSampler::default(),
+            queue: QueueEstimator::new(now),
+            target: Target::default(),
+            bandwidth: Bandwidth::new(rtt),
+            contributing: false,
+            last_sent_at: Time::ZERO,
+            last_acked_at: now,
+            refilled_at: None,
+        }
+    }
+
+    pub(super) fn bandwidth(&self) -> Rate {
+        self.bandwidth.estimate()
+    }
+
+    /// The bandwidth from before any recent yielding.
+    pub(super) fn recent_max(&self) -> Rate {
+        self.bandwidth.recent_max()
+    }
+
+    /// The standing queue.
+    pub(super) fn queue(&self) -> Duration {
+        self.queue.standing()
+    }
+
+    /// The delay above the base to hold, jitter included.
+    pub(super) fn target(&self) -> Duration {
+        self.target.delay(self.bandwidth())
+    }
+
+    pub(super) fn is_shallow(&self) -> bool {
+        self.target.is_shallow()
+    }
+
+    /// Whether there is a standing delay that neither jitter nor the wire explains.
+    pub(super) fn has_queue(&self) -> bool {
+        self.target.is_queue(self.queue(), self.bandwidth())
+    }
+
+    /// Whether our queue is above this share of its target.
+    pub(super) fn queue_exceeds(&self, share: f64) -> bool {
+        self.contributing
+            && self.queue() > self.target.jitter() + self.target.queue(self.bandwidth()).mul_f64(share)
+    }
+
+    /// Whether the newest datagram waited so long that the buffer may be overflowing.
+    pub(super) fn may_overflow(&self, filled_pipe: bool) -> bool {
+        // In startup the flow's own bursts pass for jitter.
+        let target = if filled_pipe { self.target() } else { self.target.queue(self.bandwidth()) };
+        self.queue.latest() > target * OVERFLOW_TARGETS
+    }
+
+    /// The standing queue, if jitter could explain it.
+    pub(super) fn maybe_jitter(&self) -> Option<Duration> {
+        let noise = self.target.noise(self.bandwidth());
+        Some(self.queue()).filter(|queue| !noise.is_zero() && *queue < self.target() + noise)
+    }
+
+    /// How long a datagram may stay unacked while all is well.
+    pub(super) fn flight_time(&self, rtt: Duration) -> Duration {
+        self.queue.unqueued_ack_latency().unwrap_or(rtt)
+            + self.target.jitter()
+            + self.target() * WINDOW_TARGETS
+    }
+
+    pub(super) fn count(&mut self, ack: &AckEvent) {
+        self.sampler.count_delivered(ack.arrived_bytes);
+        self.target.record_sizes(ack);
+    }
+
+    /// `None` if the sample has been overtaken by a later one.
+    pub(super) fn measure(
+        &mut self,
+        now: Time,
+        sample: &Sample,
+        delay: &DelayEstimator,
+        conditions: Conditions,
+    ) -> Option<Reading> {
+        if !self.sampler.is_new(sample) {
+            return None;
+        }
+        let min_rtt = delay.min_rtt().max(MIN_RTT_FLOOR.of(delay.rtt().saturating_sub(self.queue())));
+        let span = SAMPLE_SPAN.of(min_rtt).max(MIN_SAMPLE_SPAN);
+        let pause_end = conditions.drain.paused_until();
+        if self.last_sent_at < pause_end && pause_end <= sample.sent_at {
+            self.sampler.clear();
+            self.refilled_at = Some(sample.sent_at + REFILLED_AFTER.of(span));
+        }
+        self.sampler.record(sample, span);
+        self.measure_queue(now, sample, span, delay.rtt(), conditions);
+        let rates = self.sampler.rates(span);
+        let load = rates.map(|rates| self.measure_bandwidth(now, sample, span, rates, conditions));
+        self.last_sent_at = sample.sent_at;
+        self.last_acked_at = now;
+        Some(Reading { min_rtt, rates, just_filled: load == Some(Load::JustFilled) })
+    }
+
+    fn measure_queue(
+        &mut self,
+        now: Time,
+        sample: &Sample,
+        span: Duration,
+        rtt: Duration,
+        conditions: Conditions,
+    ) {
+        let probes = if conditions.rival { BASE_DELAY_PROBES_WITH_RIVAL } else { BASE_DELAY_PROBES };
+        let standing = self.sampler.standing_delay(span).unwrap_or(sample.one_way);
+        let base_fell = self.queue.record(now, sample, standing, drain::interval(rtt) * probes);
+        self.target.record_queue(now, self.queue(), base_fell, self.bandwidth());
+        // So soon after a pause that emptied it, no real queue can have grown again.
+        if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some()
+            && conditions.drain.last_emptied_queue()
+        {
+            self.target.set_jitter_floor(self.queue());
+        }
+    }
+
+    fn measure_bandwidth(
+        &mut self,
+        now: Time,
+        sample: &Sample,
+        span: Duration,
+        rates: RateSample,
+        conditions: Conditions,
+    ) -> Load {
+        self.contributing = rates.served.bytes_in(self.queue()) >= LEAST_QUEUED_BYTES
+            || rates.sent >= conditions.allowed * CONTRIBUTES_FROM;
+        let load = self.load(rates, conditions);
+        self.bandwidth.update(Evidence::Sample(Measurement {
+            rates,
+            load,
+            random_loss: conditions.random_loss,
+            drained: !self.queue_exceeds(BUSY_QUEUE),
+            spans: (now - self.last_acked_at).div_duration_f64(span),
+            sent_at: sample.sent_at,
+            cut_acts_at: now + CUT_TAKES_EFFECT.of(span),
+        }));
+        load
+    }
+
+    fn load(&self, rates: RateSample, conditions: Conditions) -> Load {
+        let app_limited = rates.sent < conditions.allowed * APP_LIMITED_BELOW && self.queue() < self.target();
+        let draining = conditions.drain.is_running() && self.queue() < self.target() * BUSY_TARGETS_IN_DRAIN;
+        if !self.queue_exceeds(BUSY_QUEUE) || app_limited || draining {
+            Load::Idle
+        } else if conditions.filled_pipe {
+            Load::Busy
+        } else if self.queue_exceeds(1.0) {
+            Load::JustFilled
+        } else {
+            Load::Unclear
+        }
+    }
+
+    /// `jitter_floor` is a standing delay that the round has shown to be no queue.
+    pub(super) fn end_round(&mut self, min_rtt: Duration, jitter_floor: Option<Duration>, draining: bool) {
+        if let Some(floor) = jitter_floor {
+            self.target.set_jitter_floor(floor);
+        }
+        if !draining {
+            self.target.record_variation(self.sampler.delay_variation(), min_rtt, self.bandwidth());
+        }
+    }
+
+    pub(super) fn decay_peak(&mut self) {
+        self.queue.decay_peak();
+    }
+
+    /// What a drain probe goes by. A `rival` of late makes a queue suspect sooner.
+    pub(super) fn observe(&mut self, now: Time, rtt: Duration, rival: bool) -> Observation {
+        self.bandwidth.fade_recent_max(now);
+        let wire = self.target.wire(self.bandwidth());
+        let suspect = if rival {
+            self.target().mul_f64(SUSPECT_TARGETS_AFTER_RIVAL)
+        } else {
+            self.target.delay(self.recent_max()).mul_f64(SUSPECT_TARGETS).max(wire * SUSPECT_DATAGRAMS)
+        };
+        Observation {
+            now,
+            rtt,
+            queue: if self.contributing { self.queue() } else { Duration::ZERO },
+            base_delay: self.queue.base_delay(),
+            target: self.target.queue(self.bandwidth()),
+            suspect,
+            jitter: self.target.jitter(),
+            noise: self.target.noise(self.bandwidth()),
+            wire,
+        }
+    }
+
+    /// It drops what exceeds `limit`.
+    pub(super) fn handle_limit(&mut self, limit: Rate) {
+        self.bandwidth.update(Evidence::Limit(limit));
+    }
+
+    /// It has been shown to drop with no more queue than there has been of late.
+    pub(super) fn handle_overflow(&mut self, now: Time) {
+        self.target.record_overflow(now, self.queue.peak(), self.bandwidth());
+    }
+
+    pub(super) fn handle_own_queue(&mut self) {
+        self.bandwidth.reset_recent_max();
+    }
+
+    pub(super) fn handle_longer_path(&mut self, now: Time, by: Duration) {
+        self.queue.lengthen_path(now, by);
+        self.bandwidth.update(Evidence::NoQueue);
+    }
+}

@@ -1,0 +1,202 @@
+//! The drain probe: finds out whose the queue is, by pausing for as long as it takes to drain.
+//!
+//! A queue of our own is gone afterwards, and the link was busy all the while, so the probe is nearly free.
+//! A delay that the pause does not move at all is no queue: the path has grown longer. One that it moves in
+//! part is shared with a rival. Lest that be another path of the same session, all those that have a long
+//! queue drain together.
+
+use std::time::Duration;
+
+use super::params::*;
+use crate::Time;
+use crate::session::congestion::Sample;
+
+/// The time between routine probes.
+pub(super) fn interval(rtt: Duration) -> Duration {
+    (rtt * DRAIN_INTERVAL_ROUNDS).max(DRAIN_INTERVAL)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Finding {
+    /// The pause emptied the queue.
+    Ours,
+    /// A queue that was in doubt has emptied by itself.
+    Gone,
+    /// The base delay has grown by this much.
+    LongerPath(Duration),
+    Rival,
+}
+
+/// The bottleneck, as an ack shows it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Observation {
+    pub(super) now: Time,
+    pub(super) rtt: Duration,
+    /// The standing queue, or zero if it is no concern of ours.
+    pub(super) queue: Duration,
+    pub(super) base_delay: Duration,
+    /// The queue to hold, besides the jitter, and the one from which a probe is called for.
+    pub(super) target: Duration,
+    pub(super) suspect: Duration,
+    pub(super) jitter: Duration,
+    /// The most standing delay that jitter alone could explain.
+    pub(super) noise: Duration,
+    /// A datagram's time on the wire.
+    pub(super) wire: Duration,
+}
+
+/// What is left of the queue after a probe.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Residual {
+    /// A rival is known, so the next probe that leaves something is believed at once.
+    Presumed,
+    Measured(Duration),
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Pause {
+    start: Time,
+    end: Time,
+    /// The queue that the last datagrams before it met, and the base delay then.
+    before: Duration,
+    base_delay: Duration,
+    after: Option<Resumed>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Resumed {
+    /// When the first datagram after the pause was sent, and the least that any since has waited.
+    at: Time,
+    queue: Duration,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct DrainProbe {
+    pause: Option<Pause>,
+    probes: usize,
+    residual: Option<Residual>,
+    last_emptied_queue: bool,
+    /// Whether to probe again as soon as the queue is back.
+    base_fell: bool,
+    /// Whether the other paths have yet to be asked to join this probe, and whether one has asked us.
+    inviting: bool,
+    invited: bool,
+    /// When the queue was last seen empty, and last seen below suspicion.
+    emptied_at: Time,
+    modest_at: Time,
+}
+
+impl DrainProbe {
+    pub(super) fn new(now: Time) -> DrainProbe {
+        DrainProbe { emptied_at: now, modest_at: now, ..DrainProbe::default() }
+    }
+
+    /// No symbol is sent before this.
+    pub(super) fn paused_until(&self) -> Time {
+        self.pause.map_or(Time::ZERO, |pause| pause.end)
+    }
+
+    /// From the start of the pause until its result is in.
+    pub(super) fn is_running(&self) -> bool {
+        self.pause.is_some()
+    }
+
+    /// Whether the queue has outlasted a probe, so that yielding to it may be in vain.
+    pub(super) fn has_residual(&self) -> bool {
+        self.residual.is_some()
+    }
+
+    pub(super) fn last_emptied_queue(&self) -> bool {
+        self.last_emptied_queue
+    }
+
+    /// Probes at the next chance, and takes the first residual as final.
+    pub(super) fn presume_residual(&mut self) {
+        self.residual = Some(Residual::Presumed);
+    }
+
+    /// Whether a probe of a long queue has begun since this was last asked.
+    pub(super) fn take_invitation(&mut self) -> bool {
+        std::mem::take(&mut self.inviting)
+    }
+
+    /// Probes at the next chance, as another path is doing.
+    pub(super) fn join(&mut self) {
+        self.invited = !self.is_running();
+    }
+
+    pub(super) fn observe(&mut self, seen: &Observation, sample: &Sample) -> Option<Finding> {
+        let waited = sample.one_way.saturating_sub(seen.base_delay);
+        let Some(pause) = &mut self.pause else { return self.consider(seen, waited) };
+        if sample.sent_at <= pause.start {
+            pause.before = seen.queue;
+        } else if sample.sent_at >= pause.end {
+            let after = pause.after.get_or_insert(Resumed { at: sample.sent_at, queue: waited });
+            after.queue = after.queue.min(waited);
+            if sample.sent_at - after.at >= AFTER_PAUSE.of(seen.rtt) {
+                return self.conclude(seen);
+            }
+        }
+        None
+    }
+
+    /// Begins a probe if one is due.
+    fn consider(&mut self, seen: &Observation, waited: Duration) -> Option<Finding> {
+        let Observation { now, rtt, queue, target, suspect, .. } = *seen;
+        let invited = std::mem::take(&mut self.invited);
+        if queue.min(waited) < EMPTY_QUEUE.of(target.min(suspect)) {
+            self.emptied_at = now;
+            self.modest_at = now;
+            return self.residual.take().map(|_| Finding::Gone);
+        }
+        if queue < suspect {
+            self.modest_at = now;
+        }
+        let standing = now - self.modest_at > (rtt * SUSPECT_ROUNDS).max(MIN_SUSPECT_TIME);
+        let again = self.has_residual() && now - self.emptied_at > rtt;
+        let refilled = self.base_fell && queue > REFILLED_QUEUE.of(target);
+        let routine = now - self.emptied_at > interval(rtt) / *EARLY_DRAINS.get(self.probes).unwrap_or(&1);
+        if standing || again || refilled || routine || invited {
+            let end = now + PAUSE_OF_QUEUE.of(queue).min(MAX_PAUSE.max(target * MAX_PAUSE_TARGETS));
+            self.pause =
+                Some(Pause { start: now, end, before: queue, base_delay: seen.base_delay, after: None });
+            self.probes += 1;
+            self.inviting = !invited && (standing || again);
+            self.last_emptied_queue = false;
+            self.base_fell = false;
+        }
+        None
+    }
+
+    fn conclude(&mut self, seen: &Observation) -> Option<Finding> {
+        let pause = self.pause.take()?;
+        let after = pause.after?;
+        let previous = self.residual.take();
+        self.emptied_at = seen.now;
+        self.modest_at = seen.now;
+        self.base_fell = seen.base_delay + BASE_FELL.of(seen.target) < pause.base_delay;
+
+        let paused = (pause.end - pause.start).min(PAUSE_OF_QUEUE.of(pause.before)).as_secs_f64();
+        let drained = pause.before.as_secs_f64() - after.queue.as_secs_f64();
+        let blur = seen.wire.min(WIRE_BLUR.of(pause.before)) + seen.jitter;
+        let negligible = after.queue < seen.noise.max(NEGLIGIBLE_RESIDUAL.of(seen.suspect));
+        if drained + blur.as_secs_f64() >= paused * DRAINED_SHARE || negligible {
+            self.last_emptied_queue = true;
+            return Some(Finding::Ours);
+        }
+        let unmoved = |change: f64| change.abs() < paused * UNMOVED_SHARE;
+        let confirm = match previous {
+            // One result may be a link that slowed down just then, or had nothing to send after.
+            None => (unmoved(drained) || pause.before >= seen.suspect) && after.at - pause.end < seen.rtt,
+            Some(_) if !unmoved(drained) => return Some(Finding::Rival),
+            Some(Residual::Presumed) => true,
+            Some(Residual::Measured(left)) if unmoved(left.as_secs_f64() - after.queue.as_secs_f64()) => {
+                return Some(Finding::LongerPath(after.queue));
+            }
+            // A rival's growth has made up for the pause, but it gave itself away between the probes.
+            Some(Residual::Measured(_)) => return Some(Finding::Rival),
+        };
+        self.residual = confirm.then_some(Residual::Measured(after.queue));
+        None
+    }
+}

@@ -1,0 +1,172 @@
+//! Watches the loss, epoch by epoch, for congestion that shows no queue: a policer, or a shallow buffer.
+//!
+//! When loss has risen and stays, a [`LossProbe`] finds its cause. Only a probe raises the share that counts
+//! as random, so congestion cannot creep into it.
+
+use std::time::Duration;
+
+use super::epoch::{Epoch, Epochs, Tally};
+use super::loss_probe::{LossProbe, Verdict};
+use super::params::*;
+use super::rate_limit::RateLimit;
+use super::state::Event;
+use crate::session::congestion::AckEvent;
+use crate::{Rate, Time};
+
+pub(super) struct LossMonitor {
+    epochs: Epochs,
+    /// The newest is first.
+    kept: [Epoch; KEPT_EPOCHS],
+    random: Tally,
+    recent: Tally,
+    /// Epochs in a row that lost more than is random.
+    suspects: usize,
+    alarmed: bool,
+    jumped: bool,
+    probed_at: Time,
+}
+
+impl LossMonitor {
+    pub(super) fn new(now: Time) -> LossMonitor {
+        LossMonitor {
+            epochs: Epochs::default(),
+            kept: Default::default(),
+            random: Tally::clean(PRESUMED_CLEAN),
+            recent: Tally::default(),
+            suspects: 0,
+            alarmed: false,
+            jumped: false,
+            probed_at: now,
+        }
+    }
+
+    /// The share of loss that has been shown to be random.
+    pub(super) fn random(&self) -> f64 {
+        self.random.loss()
+    }
+
+    /// The loss that is no reason to back off beside a rival. Light loss may well be the rival's doing.
+    pub(super) fn excused(&self, limited: bool) -> f64 {
+        let unprobed = self.recent.loss() > REPROBE_LOSS && !limited;
+        self.random().max(if unprobed { self.recent.loss().min(MAX_EXCUSED_LOSS) } else { 0.0 })
+    }
+
+    /// Whether the last epoch lost no more than is random.
+    pub(super) fn is_clear(&self) -> bool {
+        self.suspects == 0
+    }
+
+    /// Whether there is much loss that has not been shown to be random.
+    pub(super) fn is_alarmed(&self) -> bool {
+        self.alarmed
+    }
+
+    /// Whether the last epoch lost far more than those before, or more than a link plausibly does.
+    pub(super) fn has_jumped(&self) -> bool {
+        self.jumped
+    }
+
+    /// The epoch that `ack` completes, if any. In a `hurry` a short one will do if it lost nothing.
+    pub(super) fn gather(&mut self, ack: &AckEvent, rtt: Duration, hurry: bool) -> Option<Epoch> {
+        self.epochs.gather(ack, rtt, hurry)
+    }
+
+    /// The rate changes now: the next epoch begins with what is sent at the new one.
+    pub(super) fn restart_epoch(&mut self, now: Time) {
+        self.epochs.restart(now);
+    }
+
+    /// Takes in an epoch outside a probe. `allowed` is the rate that the controller permits.
+    pub(super) fn assess(
+        &mut self,
+        now: Time,
+        epoch: Epoch,
+        allowed: Rate,
+        rtt: Duration,
+        limit: Option<&mut RateLimit>,
+    ) -> Option<Event> {
+        // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
+        let implausible = epoch.tally.loss() > IMPLAUSIBLE_LOSS;
+        let saturated = epoch.sent > allowed * if implausible { LIGHT_BELOW } else { APP_LIMITED_BELOW }
+            && epoch.delivered < self.best_delivered() * STILL_GROWING;
+        self.keep(epoch);
+        self.jumped = epoch.tally.excess(self.recent) > LOSS_JUMP || implausible;
+        self.recent.blend(epoch.tally, RECENT_LOSS_KEPT);
+        let excess = epoch.tally.excess(self.random);
+        self.alarmed = excess > ALARMING_LOSS;
+        if excess <= SUSPECT_LOSS {
+            self.accept(epoch, limit);
+            return (saturated && self.is_reprobe_due(now, rtt)).then(|| self.probe(0.0));
+        }
+        self.suspects = if epoch.sent > allowed * LIGHT_BELOW { self.suspects + 1 } else { 0 };
+        if !saturated {
+            None
+        } else if limit.is_some()
+            && self.suspects == 1
+            && epoch.delivered > self.best_delivered() * SAME_LIMIT
+        {
+            // Sending more brought no more through, as happens each time that a limit rises too far.
+            Some(Event::LossWasCongestion(RateLimit::under(epoch.delivered, self.random())))
+        } else {
+            (self.suspects >= SUSPECT_EPOCHS).then(|| self.probe(self.random()))
+        }
+    }
+
+    /// Takes in an epoch of a probe, and its verdict.
+    pub(super) fn conclude(&mut self, now: Time, epoch: Epoch, verdict: Verdict) -> Option<Event> {
+        self.keep(epoch);
+        let event = match verdict {
+            Verdict::Pending => return None,
+            Verdict::Repeat(probe) => Event::LossSuspected(probe),
+            Verdict::Random(all) => {
+                self.random = all;
+                Event::LossWasRandom
+            }
+            Verdict::Congestion { left, .. } => {
+                if left.loss() < self.random() || left.excess(self.random) > 0.0 {
+                    self.random = left;
+                }
+                Event::LossWasCongestion(RateLimit::under(self.best_delivered(), self.random()).tentative())
+            }
+        };
+        self.recent = self.random;
+        self.suspects = 0;
+        self.alarmed = false;
+        self.probed_at = now;
+        Some(event)
+    }
+
+    /// The epoch lost no more than is random.
+    fn accept(&mut self, epoch: Epoch, limit: Option<&mut RateLimit>) {
+        self.suspects = 0;
+        // Just under a new limit, or below what was shown before, the loss is not congestion.
+        if limit.as_ref().is_some_and(|limit| limit.is_fresh()) || self.recent.loss() < self.random() {
+            self.random.blend(epoch.tally, RANDOM_LOSS_KEPT);
+        }
+        if let Some(limit) = limit.filter(|limit| epoch.sent > limit.rate() * USES_ESTIMATE_FROM) {
+            limit.raise();
+        }
+    }
+
+    fn is_reprobe_due(&self, now: Time, rtt: Duration) -> bool {
+        let interval = if self.random() > EARLY_REPROBE_LOSS {
+            EARLY_REPROBE_INTERVAL.max(rtt * EARLY_REPROBE_ROUNDS)
+        } else {
+            REPROBE_INTERVAL.max(rtt * REPROBE_ROUNDS)
+        };
+        self.random() > REPROBE_LOSS && now - self.probed_at > interval
+    }
+
+    fn probe(&self, random: f64) -> Event {
+        Event::LossSuspected(LossProbe::new(&self.kept[..SUSPECT_EPOCHS], random))
+    }
+
+    fn keep(&mut self, epoch: Epoch) {
+        self.kept.rotate_right(1);
+        self.kept[0] = epoch;
+    }
+
+    fn best_delivered(&self) -> Rate {
+        self.kept.iter().fold(Rate::ZERO, |best, epoch| best.max(epoch.delivered))
+    }
+}

@@ -1,0 +1,344 @@
+//! Every number of the default controller, with its reason. `docs/congestion.md` has the equations.
+
+use std::time::Duration;
+
+use crate::Rate;
+use crate::session::congestion::DATAGRAM;
+
+/// A share of a duration, taken in whole nanoseconds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Ratio(u32, u32);
+
+impl Ratio {
+    pub(super) fn of(self, span: Duration) -> Duration {
+        span * self.0 / self.1
+    }
+}
+
+const fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+// Startup
+
+/// The first estimate is this many datagrams in a round trip: TCP's first window of ten, and its headers.
+pub(super) const INITIAL_WINDOW: f64 = 12.0;
+/// On a very short path that would be gigabits, which nothing has shown yet.
+pub(super) const MAX_INITIAL_RATE: Rate = Rate::from_mbit(100.0);
+/// An inner TCP doubles each round trip, and leaves slow start for good if it meets a queue, so the
+/// tunnel must stay well ahead of it.
+pub(super) const STARTUP_GAIN: f64 = 3.0;
+/// The pace is this many times higher still, so that the flow's bursts pass as they are: spread out,
+/// their acks would look to it like those of a full link.
+pub(super) const STARTUP_BURST_GAIN: f64 = 4.0;
+
+// The control law
+
+/// The queue is steered to its target over this many round trips: twice the delay of the loop, which is
+/// the least that does not ring.
+pub(super) const CONVERGENCE_ROUNDS: f64 = 2.5;
+/// And over this many targets at least, so that an empty queue adds no more than a quarter to the rate.
+pub(super) const CONVERGENCE_TARGETS: f64 = 4.0;
+/// However long the queue, half the rate drains it soon enough, and keeps the samples coming.
+pub(super) const MIN_GAIN: f64 = 0.5;
+/// The window holds this much more than the rate needs, so that it does not bind while all is well.
+pub(super) const WINDOW_GAIN: f64 = 1.2;
+/// It has room for the queue to overshoot to this many targets.
+pub(super) const WINDOW_TARGETS: u32 = 2;
+/// And for acks that are this many mean deviations late, which covers about nineteen in twenty.
+pub(super) const WINDOW_DEVIATIONS: f64 = 2.0;
+/// The weight of a sample in that mean: two round trips of acks, at eight in each.
+pub(super) const ACK_LATENCY_WEIGHT: f64 = 1.0 / 16.0;
+/// Enough for a loss to be followed by the acks that reveal it.
+pub(super) const MIN_WINDOW: usize = 4 * DATAGRAM;
+/// A few datagrams in a second: with fewer, a recovery would go unseen.
+pub(super) const MIN_RATE: Rate = Rate::from_mbit(0.03);
+/// Above any link, so that only a peer's false timestamps are cut off.
+pub(super) const MAX_RATE: Rate = Rate::from_mbit(100_000.0);
+
+// Sampling
+
+/// Rates and the standing queue are measured over this share of a round trip: fresh enough to steer by.
+pub(super) const SAMPLE_SPAN: Ratio = Ratio(3, 4);
+/// Over less than this, the hosts' own timing would rule them.
+pub(super) const MIN_SAMPLE_SPAN: Duration = ms(4);
+/// The least round trip lags for many seconds when a path grows longer, so this share of the present one,
+/// less the queue, stands in for it.
+pub(super) const MIN_RTT_FLOOR: Ratio = Ratio(1, 2);
+/// A sample needs this share of a span: shorter ones are mostly the spacing of single acks.
+pub(super) const SHORTEST_SAMPLE: Ratio = Ratio(1, 2);
+/// Datagrams that left within less time than they took to arrive get this share of a span in credit, so
+/// that one stall of the link does not make up a whole sample.
+pub(super) const SEND_SPAN_CREDIT: Ratio = Ratio(1, 2);
+/// On a slow link a sample stretches to hold this many bytes, or one datagram more or less would rule it.
+pub(super) const SAMPLE_BYTES: u64 = 6 * DATAGRAM as u64;
+/// It stretches to this many spans at most, or a light flow's sample would be seconds old.
+pub(super) const LONGEST_SAMPLE: u32 = 8;
+/// Acks that come faster than this many in a span are merged, which bounds the work for each.
+pub(super) const ACKS_PER_SPAN: u32 = 16;
+/// The most acks kept: a span's worth, and as many again for a stretched sample.
+pub(super) const MAX_ACKS: usize = 2 * ACKS_PER_SPAN as usize;
+
+// The bandwidth estimate
+
+/// A sender that uses less than this share of its allowance is app-limited. Pacing, acks in batches and
+/// a lagging sample keep even a busy one a little under all of it.
+pub(super) const APP_LIMITED_BELOW: f64 = 0.7;
+pub(super) const CONTRIBUTES_FROM: f64 = 0.5;
+pub(super) const USES_ESTIMATE_FROM: f64 = 0.8;
+pub(super) const LIGHT_BELOW: f64 = 0.25;
+/// A queue that holds fewer of our bytes than this is jitter, or no concern of a flow so light.
+pub(super) const LEAST_QUEUED_BYTES: f64 = DATAGRAM as f64 / 2.0;
+/// From this share of its target, the queue is taken to keep the bottleneck busy.
+pub(super) const BUSY_QUEUE: f64 = 0.5;
+/// During a drain probe it takes this many targets, since the pause leaves a gap in the sample.
+pub(super) const BUSY_TARGETS_IN_DRAIN: u32 = 2;
+/// A bottleneck may serve this much more than what arrives and what is lost at random add up to.
+/// Beyond that, it is dropping.
+pub(super) const PLAUSIBLE_SERVICE: f64 = 1.15;
+/// A sample's weight for each span since the last: the estimate follows within half a span.
+pub(super) const BANDWIDTH_WEIGHT_PER_SPAN: f64 = 2.0;
+/// One sample alone never counts for more than all before it.
+pub(super) const MAX_BANDWIDTH_WEIGHT: f64 = 0.5;
+/// A bottleneck that serves within this share of what is sent only hands our own rate back.
+pub(super) const ECHO_TOLERANCE: f64 = 0.15;
+/// Such samples leave this share of the recent maximum, or a rival would talk the estimate down to nothing.
+pub(super) const ECHO_FLOOR: f64 = 0.25;
+/// The recent maximum fades over about this time: long enough to outlast the drain probes that find a rival.
+pub(super) const RECENT_MAX_MEMORY: Duration = Duration::from_secs(12);
+/// Only a cut to under this share can be the work of a stall. Smaller ones are ordinary noise.
+pub(super) const DEEP_CUT: f64 = 0.75;
+/// A cut begins to shorten the queue after this share of a span.
+pub(super) const CUT_TAKES_EFFECT: Ratio = Ratio(1, 2);
+/// The estimate stays within this factor of a rate limit, so that lifting the limit releases no burst.
+pub(super) const ESTIMATE_OVER_LIMIT: f64 = 1.1;
+
+// The queue and its target
+
+/// The base delay is kept for this many routine drain probes, so that one which fails does not lose it.
+pub(super) const BASE_DELAY_PROBES: u32 = 2;
+/// A rival hides it for as long as it stays, so then it is kept for a minute.
+pub(super) const BASE_DELAY_PROBES_WITH_RIVAL: u32 = 15;
+/// The peak of the queue loses this share each round, so it tells of the last few epochs.
+pub(super) const PEAK_DECAY: Ratio = Ratio(1, 16);
+/// The part of the target that covers the hosts' own timing, in seconds.
+pub(super) const TARGET_FIXED: f64 = 0.002;
+/// The part that falls with the root of the rate, in seconds at `TARGET_REFERENCE_MBIT`. Flows that share a
+/// queue see one delay, so the slower one is below its target and grows.
+pub(super) const TARGET_SCALED: f64 = 0.006;
+pub(super) const TARGET_REFERENCE_MBIT: f64 = 25.0;
+/// Below this rate the datagrams' own time takes over from it.
+pub(super) const TARGET_LEAST_MBIT: f64 = 3.0;
+/// One datagram is on the wire, and half of one waits behind it.
+pub(super) const TARGET_DATAGRAMS: f64 = 1.5;
+/// The size of a datagram is the largest of late, and keeps this share with each ack of smaller ones.
+pub(super) const DATAGRAM_SIZE_KEPT: f64 = 0.97;
+/// In a buffer known to be shallow the target stays under this share, which leaves room for a batch.
+pub(super) const SHALLOW_BUFFER_SHARE: f64 = 0.7;
+/// But it stays above this share of a datagram's time on the wire, which every datagram takes.
+pub(super) const LEAST_TARGET: Ratio = Ratio(5, 4);
+/// A buffer counts as shallow below this share of the usual target.
+pub(super) const SHALLOW_BELOW: Ratio = Ratio(5, 4);
+/// That holds for this long, and must then be shown again: the bottleneck may have moved.
+pub(super) const SHALLOW_BUFFER_MEMORY: Duration = Duration::from_secs(10);
+/// A buffer shorter than this is lost in the noise, or is a policer.
+pub(super) const LEAST_BUFFER: Duration = Duration::from_micros(2500);
+
+// Jitter
+
+/// The delay's variation is averaged over this many rounds, so that one stall counts for little.
+pub(super) const VARIATION_ROUNDS: u32 = 8;
+/// For the same reason a round counts for no more than this many times the average, plus the step.
+pub(super) const VARIATION_GROWTH: u32 = 2;
+pub(super) const VARIATION_STEP: Duration = ms(4);
+/// Datagrams of unequal size vary by themselves, which explains up to this share.
+pub(super) const VARIATION_FROM_SIZE: Ratio = Ratio(1, 2);
+/// Any busy queue varies by about a quarter of its target, and the target covers that. The allowance for
+/// jitter sets in there, and counts in full from five twelfths.
+pub(super) const JITTER_RAMP_SLOPE: f64 = 6.0;
+pub(super) const JITTER_RAMP_OFFSET: f64 = 1.5;
+/// A link that keeps order holds each datagram until the latest before it is through, so under load the least
+/// delay can stand this many variations above the base.
+pub(super) const MAX_JITTER_VARIATIONS: u32 = 6;
+/// The allowance adds to a call's delay, so it ends here, or at the share of the round trip if that is more.
+pub(super) const MAX_JITTER: Duration = ms(30);
+pub(super) const MAX_JITTER_OF_RTT: Ratio = Ratio(1, 2);
+/// From this share of the target, variation can hide the difference between a queue and none.
+pub(super) const NOISY_FROM: Ratio = Ratio(1, 3);
+/// Then a standing delay of up to this many variations may be jitter alone.
+pub(super) const NOISE_VARIATIONS: u32 = 4;
+/// The link is under load again this share of a span after a pause.
+pub(super) const REFILLED_AFTER: Ratio = Ratio(5, 4);
+
+// Growth
+
+/// A round in which the queue reaches this share of its target has found the capacity.
+pub(super) const FULL_QUEUE: f64 = 0.75;
+/// The extra gain starts so small that a false start adds a fraction of a millisecond to the queue.
+pub(super) const MIN_EXTRA_GAIN: f64 = 0.015;
+/// It is multiplied by this in each round without a queue, so any rise is found in a logarithm of rounds.
+pub(super) const EXTRA_GAIN_GROWTH: f64 = 2.0;
+/// It ends at slow start's doubling.
+pub(super) const MAX_EXTRA_GAIN: f64 = 1.0;
+/// It starts at this share of what is missing to the recent maximum, if that is more: a dip often ends.
+pub(super) const REGAIN_SHARE: f64 = 0.25;
+/// On a noisy link one round in this many is a jitter probe, which leaves time to drain what it adds.
+pub(super) const JITTER_PROBE_CYCLE: u64 = 5;
+/// Its extra gain. A real queue then grows by a fifth of a round trip, which shows through the noise.
+pub(super) const JITTER_PROBE_GAIN: f64 = 0.2;
+/// It is judged after this many rounds: one to send, one to be acked, and one for the standing delay.
+pub(super) const JITTER_PROBE_ROUNDS: u64 = 3;
+/// A delay that grew by less than this share of what a queue would have is no queue.
+pub(super) const JITTER_PROBE_GROWTH: f64 = 0.5;
+
+// The drain probe
+
+/// A queue on target is drained this often, which keeps the base delay fresh for a percent of the time.
+pub(super) const DRAIN_INTERVAL: Duration = Duration::from_secs(4);
+/// On a long path it takes this many round trips to settle again.
+pub(super) const DRAIN_INTERVAL_ROUNDS: u32 = 16;
+/// The first probes come this many times sooner, as there is most to learn then.
+pub(super) const EARLY_DRAINS: [u32; 2] = [4, 2];
+/// A queue of this many targets is suspect. Flows of our own kind stay below that.
+pub(super) const SUSPECT_TARGETS: f64 = 1.6;
+/// Soon after a rival, it is likely to be that one again.
+pub(super) const SUSPECT_TARGETS_AFTER_RIVAL: f64 = 1.08;
+/// A queue of fewer datagrams than this is never suspect: two flows make one between them.
+pub(super) const SUSPECT_DATAGRAMS: u32 = 2;
+/// It is probed once it has stood this long, in which the control law would have drained one of ours.
+pub(super) const SUSPECT_ROUNDS: u32 = 3;
+pub(super) const MIN_SUSPECT_TIME: Duration = ms(60);
+/// A queue under this share of the target is as good as empty, and needs no probe.
+pub(super) const EMPTY_QUEUE: Ratio = Ratio(1, 4);
+/// A pause lasts this share of the queue: longer than it, to find out whether the base delay has fallen.
+pub(super) const PAUSE_OF_QUEUE: Ratio = Ratio(7, 5);
+/// A call waits through a pause, so it ends here, or after as many targets on a slow link. A longer queue is
+/// judged by how much of the pause it loses.
+pub(super) const MAX_PAUSE: Duration = ms(100);
+pub(super) const MAX_PAUSE_TARGETS: u32 = 2;
+/// The delay after it is the least over this share of a round trip, so that jitter does not add to it.
+pub(super) const AFTER_PAUSE: Ratio = Ratio(1, 4);
+/// A base delay that fell by this share of the target may have further to fall than one pause can show.
+pub(super) const BASE_FELL: Ratio = Ratio(1, 8);
+/// The next probe then comes as soon as the queue is back at this share of the target.
+pub(super) const REFILLED_QUEUE: Ratio = Ratio(3, 4);
+/// The queue is ours if it loses this share of the pause. A rival with an even share would leave half.
+pub(super) const DRAINED_SHARE: f64 = 0.6;
+/// It is ours too if less than this share of a suspect queue is left.
+pub(super) const NEGLIGIBLE_RESIDUAL: Ratio = Ratio(1, 6);
+/// The datagram on the wire blurs the result, by up to this share of the queue.
+pub(super) const WIRE_BLUR: Ratio = Ratio(1, 3);
+/// A delay that moves by less than this share of the pause is no queue.
+pub(super) const UNMOVED_SHARE: f64 = 0.05;
+
+// Loss
+
+/// An epoch lasts a round trip and this long, and has this many datagrams: enough to tell 1% from 5%.
+pub(super) const EPOCH_TIME: Duration = ms(30);
+pub(super) const EPOCH_DATAGRAMS: f64 = 100.0;
+/// On a slow link, fewer must do after this long.
+pub(super) const SLOW_EPOCH_TIME: Duration = Duration::from_secs(1);
+pub(super) const SLOW_EPOCH_DATAGRAMS: f64 = 25.0;
+/// Two shares of loss differ if they are this many standard deviations apart: one false alarm in forty.
+pub(super) const LOSS_DEVIATIONS: f64 = 2.0;
+/// No share of loss is taken for more than this, since rates are divided by the rest.
+pub(super) const MAX_LOSS: f64 = 0.95;
+/// Until a probe, a path counts as having lost none of this many datagrams: two epochs' worth.
+pub(super) const PRESUMED_CLEAN: f64 = 200.0;
+/// The recent loss keeps this share with each epoch, and so covers about five.
+pub(super) const RECENT_LOSS_KEPT: f64 = 0.8;
+/// The random loss keeps this share with each epoch that lowers it, and so covers about ten.
+pub(super) const RANDOM_LOSS_KEPT: f64 = 0.9;
+/// Loss this far above the random share is suspect. Less costs less than a probe would.
+pub(super) const SUSPECT_LOSS: f64 = 0.008;
+/// From this far above it, growth stops until a probe has been made.
+pub(super) const ALARMING_LOSS: f64 = 0.04;
+/// Startup ends when the loss rises by this much from one epoch to the next: a buffer has overflowed.
+pub(super) const LOSS_JUMP: f64 = 0.05;
+/// It also ends at this much loss, which is more than a working link plausibly has.
+pub(super) const IMPLAUSIBLE_LOSS: f64 = 0.4;
+/// Loss is repaired as random up to this share without a probe. Were it congestion, repairs for more would
+/// feed on themselves.
+pub(super) const UNPROBED_LOSS: f64 = 0.3;
+/// Or up to this factor above what a probe has shown, since loss wanders.
+pub(super) const PROBED_LOSS_MARGIN: f64 = 1.25;
+/// Loss tells nothing of the link while a datagram waits this many targets: the buffer may be overflowing.
+pub(super) const OVERFLOW_TARGETS: u32 = 2;
+
+// The loss probe
+
+/// Suspect epochs in a row that call for a probe. A fade or a burst is over sooner.
+pub(super) const SUSPECT_EPOCHS: usize = 3;
+/// Epochs kept: the suspects, and two from before them to compare with.
+pub(super) const KEPT_EPOCHS: usize = SUSPECT_EPOCHS + 2;
+/// A flow that got this much more through than before is still growing, and has met no limit.
+pub(super) const STILL_GROWING: f64 = 1.15;
+/// A probe sends this share of what got through, which a policer would pass whole.
+pub(super) const PROBE_OF_DELIVERED: f64 = 0.95;
+/// And no more than this share of what was sent, so that it differs clearly from before.
+pub(super) const PROBE_OF_SENT: f64 = 0.87;
+/// Loss in bursts has gone once this many bursts should have been seen: chance explains that under 1% of the time.
+pub(super) const MISSING_BURSTS: f64 = 5.0;
+/// A probe costs throughput, so it waits for that for this many epochs at most.
+pub(super) const MAX_PROBE_EPOCHS: usize = 6;
+/// While a queue stands, another flow may take up what we leave. The probe is repeated this often, slower each time.
+pub(super) const CROWDED_PROBES: usize = 3;
+/// Random loss above this share is worth probing again, in case a verdict was wrong.
+pub(super) const REPROBE_LOSS: f64 = 0.03;
+/// That happens seldom enough to cost under 1%.
+pub(super) const REPROBE_INTERVAL: Duration = Duration::from_secs(15);
+pub(super) const REPROBE_ROUNDS: u32 = 100;
+/// Few links lose more than this for long, so such a verdict is checked much sooner.
+pub(super) const EARLY_REPROBE_LOSS: f64 = 0.35;
+pub(super) const EARLY_REPROBE_INTERVAL: Duration = Duration::from_secs(1);
+pub(super) const EARLY_REPROBE_ROUNDS: u32 = 20;
+
+// The rate limit
+
+/// A limit starts at this share of what got through, which leaves a loss-based flow room to grow.
+pub(super) const LIMIT_OF_DELIVERED: f64 = 0.97;
+/// It rises by this share in the first clean epoch, so that it stays near the policer's rate for several.
+pub(super) const MIN_LIMIT_STEP: f64 = 0.002;
+/// Each step is this many times the last, so that a limit which has gone is left behind within seconds.
+pub(super) const LIMIT_STEP_GROWTH: f64 = 1.5;
+/// The largest step, which is BBR's probe: an overshoot loses a fifth of one epoch.
+pub(super) const MAX_LIMIT_STEP: f64 = 0.25;
+/// While the step is below this, the limit is still under what got through, so any loss is random.
+pub(super) const FRESH_LIMIT_STEP: f64 = MIN_LIMIT_STEP * 3.0;
+/// Once it is above this, the limit has gone four epochs without loss, and a queue may take over from it.
+pub(super) const RELEASED_LIMIT_STEP: f64 = MIN_LIMIT_STEP * 5.0;
+/// Loss with this share of the best delivery is the old limit met again. With less, the link has changed.
+pub(super) const SAME_LIMIT: f64 = 0.9;
+
+// Competitive mode
+
+/// It first lasts this long, so that a mistake is cheap.
+pub(super) const FIRST_COMPETITION: Duration = Duration::from_secs(1);
+/// Each time that the rival is found again it lasts this many times longer, up to the routine between probes.
+pub(super) const COMPETITION_GROWTH: u32 = 2;
+pub(super) const LONGEST_COMPETITION: Duration = DRAIN_INTERVAL;
+/// On a long path Cubic needs this many round trips to act at all.
+pub(super) const MIN_COMPETITION_ROUNDS: u32 = 8;
+/// A rival that seems to have gone is remembered for this long: one cycle of Cubic in a deep buffer.
+pub(super) const RIVAL_MEMORY: Duration = Duration::from_secs(12);
+/// The first window is for the rate from before we yielded, but no more than this many times the present one.
+pub(super) const MAX_RECLAIM: f64 = 3.0;
+/// And it is this share of that, as if the flow had been Cubic all along and had just backed off.
+pub(super) const FIRST_WINDOW_SHARE: f64 = 0.7;
+/// The pace runs ahead of the window by this much, so that the window is what binds.
+pub(super) const CUBIC_PACING_GAIN: f64 = 1.25;
+/// The backoff. RFC 9438 has 0.7, but a paced flow meets fewer of a full queue's drops than its bursty rival
+/// does, and would take twice the rival's share.
+pub(super) const CUBIC_BETA: f64 = 0.6;
+/// Reno's growth in a round trip, lowered from the RFC's 0.53 for the same reason.
+pub(super) const CUBIC_ALPHA: f64 = 0.35;
+/// The curve's growth in datagrams over seconds cubed, as in the RFC.
+pub(super) const CUBIC_C: f64 = 0.4;
+/// The window grows by this share in a round trip at most, as in the RFC.
+pub(super) const CUBIC_MAX_GROWTH: f64 = 0.5;
+/// The least window after a backoff, in datagrams, as in the RFC.
+pub(super) const CUBIC_MIN_WINDOW: f64 = 2.0;
+/// A round trip's losses are congestion from this many standard deviations above the random number.
+pub(super) const CUBIC_LOSS_DEVIATIONS: f64 = 2.5;
+/// Loss that no probe has judged is excused up to this share. More would let us starve the rival.
+pub(super) const MAX_EXCUSED_LOSS: f64 = 0.05;

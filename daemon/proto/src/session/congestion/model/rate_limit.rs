@@ -1,0 +1,49 @@
+//! A limit on the rate, for a policer or a buffer that drops before any queue shows.
+//!
+//! It starts just under what got through and rises ever faster, until loss sets it back.
+
+use super::params::*;
+use crate::Rate;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct RateLimit {
+    rate: Rate,
+    /// The share by which it rises next.
+    step: f64,
+}
+
+impl RateLimit {
+    /// For a bottleneck that `delivered` this much, and loses the share `random_loss` whatever is sent.
+    pub(super) fn under(delivered: Rate, random_loss: f64) -> RateLimit {
+        RateLimit { rate: delivered * (LIMIT_OF_DELIVERED / (1.0 - random_loss)), step: MIN_LIMIT_STEP }
+    }
+
+    /// For a loss that may just have ended by itself: the limit must prove itself at once.
+    pub(super) fn tentative(self) -> RateLimit {
+        RateLimit { step: MAX_LIMIT_STEP, ..self }
+    }
+
+    pub(super) fn rate(self) -> Rate {
+        self.rate
+    }
+
+    /// Whether it is still below what got through.
+    pub(super) fn is_fresh(self) -> bool {
+        self.step < FRESH_LIMIT_STEP
+    }
+
+    /// Whether it has been rising for a while without loss.
+    pub(super) fn is_slack(self) -> bool {
+        self.step > RELEASED_LIMIT_STEP
+    }
+
+    pub(super) fn is_rising_fastest(self) -> bool {
+        self.step >= MAX_LIMIT_STEP
+    }
+
+    /// An epoch at the limit has passed without loss.
+    pub(super) fn raise(&mut self) {
+        self.rate = self.rate * (1.0 + self.step);
+        self.step = (self.step * LIMIT_STEP_GROWTH).min(MAX_LIMIT_STEP);
+    }
+}
