@@ -20,7 +20,7 @@ use crate::protocol::Time;
 const MAX_CLIENTS: usize = 32;
 
 /// From connecting to having read the answer.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClientId(u64);
@@ -46,6 +46,7 @@ struct Client {
 enum Stage {
     Asking(Vec<u8>),
     Waiting,
+    Deferred,
     Answering { line: Vec<u8>, sent: usize },
     Gone,
 }
@@ -73,7 +74,7 @@ impl Server {
             accepted: 0,
             unfinished: false,
         };
-        Source::Chores.watch(registry, &server.listener)?;
+        Source::Housekeeping.watch(registry, &server.listener)?;
         Ok(server)
     }
 
@@ -100,6 +101,20 @@ impl Server {
         self.clients.retain(|client| !matches!(client.stage, Stage::Gone));
     }
 
+    /// Leaves the client for [`Server::answer_deferred`].
+    pub fn defer(&mut self, id: ClientId) {
+        if let Some(client) = self.clients.iter_mut().find(|client| client.id == id) {
+            client.stage = Stage::Deferred;
+        }
+    }
+
+    pub fn answer_deferred(&mut self, response: impl Fn() -> Response) {
+        for client in self.clients.iter_mut().filter(|client| matches!(client.stage, Stage::Deferred)) {
+            client.answer(&response());
+        }
+        self.clients.retain(|client| !matches!(client.stage, Stage::Gone));
+    }
+
     pub fn deadline(&self) -> Option<Time> {
         if self.unfinished { Some(Time::ZERO) } else { self.clients.front().map(|client| client.deadline) }
     }
@@ -107,13 +122,13 @@ impl Server {
     fn accept(&mut self, now: Time) -> bool {
         let Ok((mut stream, _)) = self.listener.accept() else { return false };
         let interest = Interest::READABLE | Interest::WRITABLE;
-        if self.registry.register(&mut stream, Source::Chores.token(), interest).is_ok() {
+        if self.registry.register(&mut stream, Source::Housekeeping.token(), interest).is_ok() {
             if self.clients.len() == MAX_CLIENTS {
                 self.clients.pop_front();
             }
             self.accepted += 1;
             let (id, stage) = (ClientId(self.accepted), Stage::Asking(Vec::new()));
-            self.clients.push_back(Client { id, stream, deadline: now + PATIENCE, stage });
+            self.clients.push_back(Client { id, stream, deadline: now + TIMEOUT, stage });
         }
         true
     }

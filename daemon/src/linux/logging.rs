@@ -32,7 +32,7 @@ pub fn start() {
 }
 
 /// The reason for a failed exit, which neither the filter nor the rate limit may hold back.
-pub fn last_words(message: &str) {
+pub fn fatal(message: &str) {
     let _ = writeln!(std::io::stderr(), "ctcpd: {}", escape(message));
 }
 
@@ -65,19 +65,19 @@ struct Limited {
 
 #[derive(Default)]
 struct Budget {
-    /// When the lines so far will have been paid for.
-    settled: Time,
+    /// A leaky bucket: when the lines so far will have drained.
+    drained_at: Time,
     suppressed: u64,
 }
 
 impl Budget {
     /// If a line may be written: how many were held back since the last.
     fn admit(&mut self, now: Time) -> Option<u64> {
-        if self.settled - now >= LINE_INTERVAL * BURST_LINES {
+        if self.drained_at - now >= LINE_INTERVAL * BURST_LINES {
             self.suppressed += 1;
             return None;
         }
-        self.settled = self.settled.max(now) + LINE_INTERVAL;
+        self.drained_at = self.drained_at.max(now) + LINE_INTERVAL;
         Some(std::mem::take(&mut self.suppressed))
     }
 }

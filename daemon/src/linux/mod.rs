@@ -13,6 +13,7 @@ mod logging;
 mod names;
 mod netlink;
 mod privileges;
+mod reactor;
 mod service;
 mod task;
 mod token;
@@ -24,7 +25,6 @@ use std::process::ExitCode;
 
 pub use ctcp_api::DaemonArgs as Args;
 
-use crate::config::Config;
 use error::Error;
 
 /// What reads bytes from outside, for the fuzzer.
@@ -42,18 +42,17 @@ pub fn run(args: &Args) -> ExitCode {
     match serve(args) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            logging::last_words(&error.to_string());
+            logging::fatal(&error.to_string());
             ExitCode::FAILURE
         }
     }
 }
 
 fn serve(args: &Args) -> Result<(), Error> {
-    let signals = service::Signals::catch()?;
-    let config = Config::load(&args.config).map_err(Error::new)?;
+    let supervisor = service::Supervisor::attach()?;
+    let config = daemon::ConfigFile::load(&args.config)?;
     if args.cleanup {
-        return host::clean_up(&config.interface);
+        return host::clean_up(config.interface());
     }
-    let path = std::path::absolute(&args.config)?;
-    daemon::Daemon::start(path, config, signals)?.run()
+    daemon::Daemon::start(config, supervisor)?.run()
 }

@@ -16,7 +16,7 @@ const WRITE: u32 = 0o2;
 const SEARCH: u32 = 0o1;
 
 /// Capabilities belong to a thread, so this must come before the first is spawned.
-pub fn shed(config_file: &Path, interface: &Interface) -> Result<(), Error> {
+pub fn restrict(config_file: &Path, interface: &Interface) -> Result<(), Error> {
     let failed =
         |cause: String| Error::cannot("shed privileges", cause, "allow capset and prctl in the sandbox");
     keep_only(&needed(config_file, interface)).map_err(|cause| failed(cause.to_string()))?;

@@ -10,6 +10,7 @@ use std::time::Duration;
 use sd_notify::NotifyState;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
+use super::clock;
 use crate::protocol::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,35 +19,61 @@ pub enum Signal {
     Reload,
 }
 
-pub struct Signals {
+/// The daemon's side of whoever started it: signals come in, and signs of life go out.
+pub struct Supervisor {
+    started: Time,
     pipe: UnixStream,
     stop: Arc<AtomicBool>,
     reload: Arc<AtomicBool>,
+    /// `None` unless the service manager asked for a watchdog.
+    watchdog_interval: Option<Duration>,
+    watchdog_at: Time,
 }
 
-impl Signals {
+impl Supervisor {
     /// From here on a signal waits for the loop, so that none can end a half-made start.
-    pub fn catch() -> io::Result<Signals> {
+    pub fn attach() -> io::Result<Supervisor> {
         let (pipe, writer) = UnixStream::pair()?;
         pipe.set_nonblocking(true)?;
-        let signals = Signals { pipe, stop: Arc::default(), reload: Arc::default() };
-        for (signal, flag) in [(SIGTERM, &signals.stop), (SIGINT, &signals.stop), (SIGHUP, &signals.reload)] {
+        let this = Supervisor {
+            started: clock::now(),
+            pipe,
+            stop: Arc::default(),
+            reload: Arc::default(),
+            watchdog_interval: sd_notify::watchdog_enabled().map(|timeout| timeout / 2),
+            watchdog_at: Time::ZERO,
+        };
+        for (signal, flag) in [(SIGTERM, &this.stop), (SIGINT, &this.stop), (SIGHUP, &this.reload)] {
             signal_hook::flag::register(signal, Arc::clone(flag))?;
             signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
         }
-        Ok(signals)
+        Ok(this)
     }
 
-    pub fn take(&mut self) -> Option<Signal> {
+    pub fn uptime(&self, now: Time) -> Duration {
+        now - self.started
+    }
+
+    pub fn take_signal(&mut self) -> Option<Signal> {
         while self.pipe.read(&mut [0; 64]).is_ok_and(|read| read > 0) {}
         if self.stop.load(Ordering::SeqCst) {
             return Some(Signal::Stop);
         }
         self.reload.swap(false, Ordering::SeqCst).then_some(Signal::Reload)
     }
+
+    /// Shows the service manager that the loop still turns, and returns when to call again.
+    pub fn feed_watchdog(&mut self, now: Time) -> Option<Time> {
+        let interval = self.watchdog_interval?;
+        if now >= self.watchdog_at {
+            notify(&[NotifyState::Watchdog]);
+            self.watchdog_at = now + interval;
+        }
+        Some(self.watchdog_at)
+    }
 }
 
-impl AsRawFd for Signals {
+impl AsRawFd for Supervisor {
     fn as_raw_fd(&self) -> RawFd {
         self.pipe.as_raw_fd()
     }
@@ -70,27 +97,5 @@ pub fn stopping() {
 fn notify(state: &[NotifyState<'_>]) {
     if let Err(cause) = sd_notify::notify(state) {
         log::debug!("cannot notify the service manager: {cause}");
-    }
-}
-
-/// Shows the service manager that the loop still turns, if it asked to be shown.
-pub struct Watchdog {
-    interval: Option<Duration>,
-    due: Time,
-}
-
-impl Watchdog {
-    pub fn new() -> Watchdog {
-        Watchdog { interval: sd_notify::watchdog_enabled().map(|timeout| timeout / 2), due: Time::ZERO }
-    }
-
-    /// Returns when to call again.
-    pub fn feed(&mut self, now: Time) -> Option<Time> {
-        let interval = self.interval?;
-        if now >= self.due {
-            notify(&[NotifyState::Watchdog]);
-            self.due = now + interval;
-        }
-        Some(self.due)
     }
 }

@@ -13,7 +13,7 @@ pub enum Source {
     Timer,
     Tun,
     /// Anything that is not on the path of a packet: netlink, signals, tasks, the control socket.
-    Chores,
+    Housekeeping,
     Udp(SocketId),
 }
 
@@ -24,7 +24,7 @@ impl Source {
         Token(match self {
             Source::Timer => 0,
             Source::Tun => 1,
-            Source::Chores => 2,
+            Source::Housekeeping => 2,
             Source::Udp(id) => FIRST_UDP + id.0 as usize,
         })
     }
@@ -33,7 +33,7 @@ impl Source {
         match token.0 {
             0 => Source::Timer,
             1 => Source::Tun,
-            2 => Source::Chores,
+            2 => Source::Housekeeping,
             n => Source::Udp(SocketId((n - FIRST_UDP) as u32)),
         }
     }

@@ -27,9 +27,19 @@ impl Pattern {
         let mut retry = None;
         while n < name.len() {
             match (pattern.get(p), retry) {
-                (Some(b'*'), _) => (p, retry) = (p + 1, Some((p + 1, n + 1))),
-                (Some(&byte), _) if byte == b'?' || byte == name[n] => (p, n) = (p + 1, n + 1),
-                (_, Some((after, from))) => (p, n, retry) = (after, from, Some((after, from + 1))),
+                (Some(b'*'), _) => {
+                    p += 1;
+                    retry = Some((p, n + 1));
+                }
+                (Some(&byte), _) if byte == b'?' || byte == name[n] => {
+                    p += 1;
+                    n += 1;
+                }
+                (_, Some((after, from))) => {
+                    p = after;
+                    n = from;
+                    retry = Some((after, from + 1));
+                }
                 (_, None) => return false,
             }
         }

@@ -1,32 +1,34 @@
 //! The configured peers, as the daemon knows them beside the protocol.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 
-use crate::config::{self, Config};
-use crate::linux::names::Names;
+use super::data_plane::DataPlane;
+use crate::config::{self, Config, PeerAddress};
 use crate::linux::udp::Sockets;
-use crate::linux::uplinks::{Dialer, Surroundings};
+use crate::linux::uplinks::{DialContext, Dialer};
 use crate::protocol::crypto::PublicKey;
 use crate::protocol::{Endpoint, PeerId, Setting, Time, Tuning};
 
-#[derive(Default)]
 pub struct Peers {
     by_id: BTreeMap<PeerId, Peer>,
     /// In the order of the file.
     order: Vec<PeerId>,
     /// What a peer starts with: the file's tuning, and whatever has been set for all since.
-    pub tuning: Tuning,
+    tuning: Tuning,
 }
 
 pub struct Peer {
-    pub id: PeerId,
-    pub config: config::Peer,
-    pub dialer: Dialer,
+    id: PeerId,
+    config: config::Peer,
+    dialer: Dialer,
     tuning: Tuning,
 }
 
 impl Peers {
+    pub fn new(tuning: Tuning) -> Peers {
+        Peers { by_id: BTreeMap::new(), order: Vec::new(), tuning }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Peer> {
         self.order.iter().filter_map(|id| self.by_id.get(id))
     }
@@ -35,12 +37,9 @@ impl Peers {
         self.by_id.get_mut(&id)
     }
 
-    pub fn any_dialled(&self) -> bool {
-        self.iter().any(|peer| !peer.config.endpoints.is_empty())
-    }
-
     /// Adds, changes and removes peers. The protocol hears nothing of one that is as it was.
-    pub fn follow(&mut self, now: Time, config: &Config, endpoint: &mut Endpoint, sockets: &mut Sockets) {
+    pub fn follow(&mut self, now: Time, config: &Config, data_plane: &mut DataPlane) {
+        let (endpoint, sockets) = data_plane.endpoint_and_sockets();
         let by_key = |peer: Peer| (peer.config.public_key, peer);
         let mut gone: BTreeMap<PublicKey, Peer> =
             std::mem::take(&mut self.by_id).into_values().map(by_key).collect();
@@ -90,8 +89,7 @@ impl Peers {
         &mut self,
         now: Time,
         only: Option<PeerId>,
-        names: &Names,
-        around: &mut Surroundings<'_>,
+        context: &mut DialContext<'_>,
         endpoint: &mut Endpoint,
     ) {
         let chosen = match only {
@@ -99,7 +97,7 @@ impl Peers {
             None => self.by_id.range_mut(..),
         };
         for (&id, peer) in chosen.filter(|(_, peer)| !peer.config.endpoints.is_empty()) {
-            if let Some(dials) = peer.dialer.update(&peer.targets(names), around) {
+            if let Some(dials) = peer.dialer.update(&peer.config.endpoints, context) {
                 log::debug!("{} is dialled over {dials:?}", peer.config.name);
                 endpoint.set_dials(now, id, dials);
             }
@@ -108,14 +106,20 @@ impl Peers {
 }
 
 impl Peer {
-    /// Its addresses, as far as they are known.
-    pub fn targets(&self, names: &Names) -> Vec<SocketAddr> {
-        let mut targets = Vec::new();
-        for target in self.config.endpoints.iter().flat_map(|endpoint| names.addresses(endpoint)) {
-            if !targets.contains(&target) {
-                targets.push(target);
-            }
-        }
-        targets
+    pub fn id(&self) -> PeerId {
+        self.id
+    }
+
+    pub fn name(&self) -> &str {
+        &self.config.name
+    }
+
+    pub fn endpoints(&self) -> &[PeerAddress] {
+        &self.config.endpoints
+    }
+
+    /// The next redial gives `interface` new source ports.
+    pub fn close_uplink(&mut self, interface: &str, sockets: &mut Sockets) {
+        self.dialer.close_uplink(interface, sockets);
     }
 }

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 /// A tool that takes longer is stuck, as `resolvectl` is when D-Bus is.
-const PATIENCE: Duration = Duration::from_secs(4);
+const TIMEOUT: Duration = Duration::from_secs(4);
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
@@ -28,20 +28,20 @@ pub fn run(program: &str, arguments: &[&str], input: &str) -> Result<String, Fai
     if !finishes(&mut child)? {
         child.kill()?;
         child.wait()?;
-        return Err(Failure::Failed(format!("it did not finish within {} s", PATIENCE.as_secs())));
+        return Err(Failure::Failed(format!("it did not finish within {} s", TIMEOUT.as_secs())));
     }
     let output = child.wait_with_output()?;
     if output.status.success() {
         return Ok(String::from_utf8_lossy(&output.stdout).into_owned());
     }
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    Err(Failure::Failed(complaint.lines().next().map_or_else(|| output.status.to_string(), str::to_owned)))
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    Err(Failure::Failed(stderr.lines().next().map_or_else(|| output.status.to_string(), str::to_owned)))
 }
 
 fn finishes(child: &mut Child) -> io::Result<bool> {
     let started = Instant::now();
     while child.try_wait()?.is_none() {
-        if started.elapsed() > PATIENCE {
+        if started.elapsed() > TIMEOUT {
             return Ok(false);
         }
         std::thread::sleep(POLL_INTERVAL);

@@ -6,6 +6,7 @@ mod firewall;
 mod journal;
 mod routing;
 mod services;
+mod setup;
 mod sysctl;
 
 use super::control;
@@ -13,10 +14,10 @@ use super::error::Error;
 use super::netlink::Netlink;
 use crate::config::Interface;
 
-pub use journal::Journal;
-pub use routing::Routing;
-pub use services::Services;
-pub use sysctl::{forwards, loosen_rp_filter, set_forwarding};
+use journal::Journal;
+
+pub use setup::HostSetup;
+pub use sysctl::forwards;
 
 /// Undoes what a daemon that was killed has left behind.
 pub fn clean_up(interface: &Interface) -> Result<(), Error> {

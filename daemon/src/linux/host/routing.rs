@@ -63,12 +63,12 @@ impl Routing {
         };
         // Without a link-local address the kernel sends no router solicitations into an idle tunnel.
         let no_link_local = AfSpecUnspec::Inet6(vec![AfSpecInet6::AddrGenMode(In6AddrGenMode::None)]);
-        for nicety in [
+        for optional in [
             LinkAttribute::AfSpecUnspec(vec![no_link_local]),
             LinkAttribute::GsoMaxSegs(MAX_PIECES as u32),
             LinkAttribute::TxQueueLen(DEVICE_QUEUE),
         ] {
-            let _ = change(nicety, LinkFlags::empty());
+            let _ = change(optional, LinkFlags::empty());
         }
         change(LinkAttribute::Mtu(mtu.into()), LinkFlags::Up).map_err(|cause| {
             Error::cannot(format_args!("bring {} up with an MTU of {mtu}", self.name), cause, REMEDY)

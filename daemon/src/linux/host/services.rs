@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use mio::{Registry, Waker};
 
-use super::{Journal, dns, firewall};
+use super::journal::Journal;
+use super::{dns, firewall};
 use crate::config::Interface;
 use crate::linux::error::{Error, Problems};
 use crate::linux::netlink::Monitor;
@@ -25,7 +26,7 @@ pub struct Services {
     /// Only while there is a table to look after.
     monitor: Option<Monitor>,
     /// Whether the host may differ from `wanted`.
-    in_doubt: bool,
+    dirty: bool,
     next_check: Time,
 }
 
@@ -60,7 +61,7 @@ impl Services {
             applied: Applied { interface: interface.name.clone(), setup: Setup::default(), listing: None },
             task: Task::new(waker),
             monitor: None,
-            in_doubt: false,
+            dirty: false,
             next_check: Time::ZERO,
         };
         services.want(interface, journal);
@@ -72,17 +73,18 @@ impl Services {
             // An earlier run may have left a table. A host without nftables has none.
             let _ = firewall::load(&interface.name, None);
         }
-        services.in_doubt = false;
+        services.dirty = false;
         services.note_resolver(journal);
         outcome.map(|()| services)
     }
 
     pub fn want(&mut self, interface: &Interface, journal: &mut Journal) {
         self.wanted = Setup { chains: firewall::chains(interface), dns: interface.dns.clone() };
-        (self.in_doubt, self.next_check) = (self.in_doubt || self.wanted != self.applied.setup, Time::ZERO);
-        self.in_doubt |= self.task.is_running();
+        (self.dirty, self.next_check) = (self.dirty || self.wanted != self.applied.setup, Time::ZERO);
+        self.dirty |= self.task.is_running();
         self.note_resolver(journal);
-        let watch = || Monitor::firewall().ok().filter(|it| Source::Chores.watch(&self.registry, it).is_ok());
+        let watch =
+            || Monitor::firewall().ok().filter(|it| Source::Housekeeping.watch(&self.registry, it).is_ok());
         self.monitor = self.wanted.chains.as_ref().and_then(|_| self.monitor.take().or_else(watch));
     }
 
@@ -95,26 +97,26 @@ impl Services {
     }
 
     pub fn is_busy(&self) -> bool {
-        self.in_doubt || self.task.is_running()
+        self.dirty || self.task.is_running()
     }
 
     /// Returns when to call again.
-    pub fn tend(&mut self, now: Time, journal: &mut Journal, problems: &mut Problems) -> Option<Time> {
-        self.in_doubt |= self.monitor.as_ref().is_some_and(Monitor::changed);
+    pub fn poll(&mut self, now: Time, journal: &mut Journal, problems: &mut Problems) -> Option<Time> {
+        self.dirty |= self.monitor.as_ref().is_some_and(Monitor::changed);
         if let Some((applied, errors)) = self.task.finished() {
             self.applied = applied;
             self.note_resolver(journal);
             problems.report("services", errors);
         }
-        if self.in_doubt && !self.task.is_running() && now >= self.next_check {
-            (self.in_doubt, self.next_check) = (false, now + CHECK_INTERVAL);
+        if self.dirty && !self.task.is_running() && now >= self.next_check {
+            (self.dirty, self.next_check) = (false, now + CHECK_INTERVAL);
             let (mut applied, wanted) = (self.applied.clone(), self.wanted.clone());
             self.task.start(move || {
                 let outcomes = [applied.set_firewall(&wanted.chains), applied.set_dns(&wanted.dns)];
                 (applied, outcomes.into_iter().filter_map(Result::err).collect())
             });
         }
-        (self.in_doubt && !self.task.is_running()).then_some(self.next_check)
+        (self.dirty && !self.task.is_running()).then_some(self.next_check)
     }
 
     /// Undoes everything; but a daemon that is failing leaves its kill switch on.
@@ -122,7 +124,7 @@ impl Services {
         if let Some((applied, _)) = self.task.wait() {
             self.applied = applied;
         }
-        self.in_doubt = false;
+        self.dirty = false;
         self.applied.set_dns(&[])?;
         self.note_resolver(journal);
         if keep_kill_switch { Ok(()) } else { self.applied.set_firewall(&None) }

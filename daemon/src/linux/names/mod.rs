@@ -79,15 +79,21 @@ impl Names {
         }
     }
 
+    /// The known addresses of all of `endpoints`, each once.
+    pub fn resolve_all(&self, endpoints: &[PeerAddress]) -> Vec<SocketAddr> {
+        let mut seen = BTreeSet::new();
+        endpoints.iter().flat_map(|endpoint| self.addresses(endpoint)).filter(|to| seen.insert(*to)).collect()
+    }
+
     pub fn look_up_again(&mut self, endpoint: &PeerAddress) {
         if let Some(entry) = host(endpoint).and_then(|host| self.entries.get_mut(host)) {
-            entry.hurry();
+            entry.reschedule();
         }
     }
 
     /// For when the network has changed: names that failed may do better now.
     pub fn retry_failures(&mut self) {
-        self.entries.values_mut().filter(|entry| !entry.answered).for_each(Entry::hurry);
+        self.entries.values_mut().filter(|entry| !entry.answered).for_each(Entry::reschedule);
     }
 
     /// Takes in answers, and tells whether any address has changed.
@@ -146,7 +152,7 @@ impl Entry {
         }
     }
 
-    fn hurry(&mut self) {
+    fn reschedule(&mut self) {
         self.retry = FIRST_RETRY;
         self.start_at = Some(self.started.map_or(Time::ZERO, |started| started + FIRST_RETRY));
     }
@@ -154,7 +160,8 @@ impl Entry {
     fn start(&mut self, host: &str, now: Time) {
         // A resolver that is still stuck on the last question has forfeited its head start.
         self.direct_at = Some(if self.system.is_running() { now } else { now + HEAD_START });
-        (self.started, self.answered) = (Some(now), false);
+        self.started = Some(now);
+        self.answered = false;
         let host = host.to_owned();
         self.system.start(move || match (host, 0).to_socket_addrs() {
             Ok(found) => Ok(found.map(|address| address.ip()).collect()),
@@ -180,11 +187,14 @@ impl Entry {
             }
             _ => {}
         }
-        let found = tidy(found);
+        let found = normalize(found);
         if found.is_empty() {
             return false;
         }
-        (self.answered, self.failure, self.direct_at, self.retry) = (true, None, None, FIRST_RETRY);
+        self.answered = true;
+        self.failure = None;
+        self.direct_at = None;
+        self.retry = FIRST_RETRY;
         let changed = found != self.addresses;
         if changed {
             log::info!("{host} is at {found:?}");
@@ -195,7 +205,7 @@ impl Entry {
 }
 
 /// In a fixed order, so that a server that rotates its answers changes nothing.
-fn tidy(found: Vec<IpAddr>) -> Vec<IpAddr> {
+fn normalize(found: Vec<IpAddr>) -> Vec<IpAddr> {
     let hosts =
         found.iter().map(IpAddr::to_canonical).filter(|ip| !ip.is_unspecified() && !ip.is_multicast());
     let sorted: BTreeSet<IpAddr> = hosts.collect();

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use crate::linux::uplinks::{Survey, Uplink};
+use crate::linux::uplinks::{Topology, Uplink};
 
 /// Behind a local stub, or once `dns` has taken the first over, the real servers are in the others.
 const RESOLV_CONFS: [&str; 3] =
@@ -30,7 +30,7 @@ pub struct NameServers {
     /// Those from before `dns` was applied.
     original: BTreeSet<IpAddr>,
     behind_tunnel: Vec<IpAddr>,
-    survey: Survey,
+    topology: Topology,
     uplinks: Vec<String>,
 }
 
@@ -40,14 +40,19 @@ impl NameServers {
         NameServers { original: configured(), ..NameServers::default() }
     }
 
-    pub fn follow<'a>(&mut self, survey: &Survey, uplinks: impl Iterator<Item = &'a Uplink>, dns: &[IpAddr]) {
-        self.survey = survey.clone();
+    pub fn follow<'a>(
+        &mut self,
+        topology: &Topology,
+        uplinks: impl Iterator<Item = &'a Uplink>,
+        dns: &[IpAddr],
+    ) {
+        self.topology = topology.clone();
         self.uplinks = uplinks.map(|uplink| uplink.name.clone()).collect();
         self.behind_tunnel = dns.to_vec();
     }
 
     pub(super) fn list(&self) -> Vec<Server> {
-        let network = &self.survey.network;
+        let network = &self.topology.network;
         let outside = |all: &BTreeSet<IpAddr>| -> Vec<IpAddr> {
             all.iter()
                 .filter(|ip| !network.is_local(**ip) && !self.behind_tunnel.contains(ip))
@@ -66,7 +71,7 @@ impl NameServers {
         let pairs =
             known.iter().flat_map(|address| self.uplinks.iter().map(move |interface| (*address, interface)));
         let reachable = pairs.filter_map(|(address, interface)| {
-            let source = self.survey.binding(interface, address)?.source;
+            let source = self.topology.binding(interface, address)?.source;
             Some(Server { address, interface: interface.clone(), source })
         });
         reachable.take(MAX_SERVERS).collect()

@@ -87,7 +87,8 @@ impl Netlink {
     ) -> io::Result<()> {
         self.sequence = self.sequence.wrapping_add(1);
         let mut message = NetlinkMessage::from(request);
-        (message.header.flags, message.header.sequence_number) = (NLM_F_REQUEST | flags, self.sequence);
+        message.header.flags = NLM_F_REQUEST | flags;
+        message.header.sequence_number = self.sequence;
         message.finalize();
         let mut buffer = [0; DUMP_BYTES];
         message.serialize(&mut buffer[..message.buffer_len()]);

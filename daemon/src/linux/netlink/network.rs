@@ -167,7 +167,8 @@ fn parse_link(message: &LinkMessage) -> Link {
     }
     if lower_is_elsewhere {
         // Its packets leave by another namespace, so they cannot come back through this tunnel.
-        (link.lower, link.kind) = (None, LinkKind::Ordinary);
+        link.lower = None;
+        link.kind = LinkKind::Ordinary;
     }
     link
 }

@@ -19,12 +19,12 @@ const BUFFER_BYTES: libc::c_int = 8 << 20;
 
 /// How many batches go out as single datagrams before GSO is tried again. The refusal may have been
 /// about one route or one device, and each try costs a single failed call.
-const GSO_REST: u32 = 1024;
+const GSO_BACKOFF: u32 = 1024;
 
 pub struct Socket {
     socket: UdpSocket,
     /// Batches until GSO is used again; `None` if it is not to be used at all.
-    gso_rest: Option<u32>,
+    gso_backoff: Option<u32>,
 }
 
 impl Socket {
@@ -61,13 +61,13 @@ impl Socket {
             set_option(fd, SOL_SOCKET, forced, BUFFER_BYTES)
                 .or_else(|_| set_option(fd, SOL_SOCKET, capped, BUFFER_BYTES))?;
         }
-        Ok(Socket { socket, gso_rest: None })
+        Ok(Socket { socket, gso_backoff: None })
     }
 
     /// Turns on GRO and GSO, as far as the kernel has them.
     pub fn use_offloads(&mut self) {
         let _ = set_option(self.as_fd(), SOL_UDP, libc::UDP_GRO, 1);
-        self.gso_rest = set_option(self.as_fd(), SOL_UDP, libc::UDP_SEGMENT, 0).ok().map(|()| 0);
+        self.gso_backoff = set_option(self.as_fd(), SOL_UDP, libc::UDP_SEGMENT, 0).ok().map(|()| 0);
     }
 
     /// Sends `bytes` as datagrams of `stride` bytes. An error means that some were lost, and nothing more.
@@ -77,13 +77,13 @@ impl Socket {
             return sys::send(fd, envelope, bytes, None);
         }
         let singly = || bytes.chunks(stride).try_for_each(|datagram| sys::send(fd, envelope, datagram, None));
-        match &mut self.gso_rest {
+        match &mut self.gso_backoff {
             None => singly(),
             Some(rest @ 0) => match sys::send(fd, envelope, bytes, Some(stride as u16)) {
                 // These also come of a datagram that is too large or a route that is gone. GSO is to
                 // blame only if the same datagrams pass without it.
                 Err(Errno::EIO | Errno::EINVAL | Errno::EMSGSIZE | Errno::EOPNOTSUPP) => {
-                    singly().inspect(|()| *rest = GSO_REST)
+                    singly().inspect(|()| *rest = GSO_BACKOFF)
                 }
                 outcome => outcome,
             },

@@ -3,71 +3,79 @@
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
-use super::survey::{Binding, Survey, Uplink};
+use super::topology::{Binding, Topology, Uplink};
 use super::usage::Usage;
+use crate::config::PeerAddress;
 use crate::linux::error::Error;
+use crate::linux::names::Names;
 use crate::linux::netlink::Family;
 use crate::linux::udp::{self, Sockets};
 use crate::protocol::{Dial, MAX_PATHS, Mode, Route, SocketId};
 
 #[derive(Default)]
 pub struct Dialer {
-    legs: BTreeMap<(String, Family), Leg>,
+    sockets: BTreeMap<(String, Family), BoundSocket>,
     dials: Vec<Dial>,
 }
 
-struct Leg {
+struct BoundSocket {
     socket: SocketId,
     binding: Binding,
 }
 
 /// What a [`Dialer`] works with.
-pub struct Surroundings<'a> {
-    pub survey: &'a Survey,
-    pub uplinks: &'a [Uplink],
-    pub usage: &'a mut Usage,
-    pub sockets: &'a mut Sockets,
-    pub errors: Vec<Error>,
+pub struct DialContext<'a> {
+    pub(super) topology: &'a Topology,
+    pub(super) uplinks: &'a [Uplink],
+    pub(super) names: &'a Names,
+    pub(super) usage: &'a mut Usage,
+    pub(super) sockets: &'a mut Sockets,
+    pub(super) errors: Vec<Error>,
 }
 
 impl Dialer {
     /// Brings the sockets in line with the uplinks. Returns the dials if they have changed.
-    pub fn update(&mut self, targets: &[SocketAddr], around: &mut Surroundings<'_>) -> Option<&[Dial]> {
-        let mut old = std::mem::take(&mut self.legs);
+    pub fn update(&mut self, endpoints: &[PeerAddress], context: &mut DialContext<'_>) -> Option<&[Dial]> {
+        let targets = &context.names.resolve_all(endpoints);
+        let mut old = std::mem::take(&mut self.sockets);
         let mut dials = Vec::new();
-        for (uplink, mode) in self.shortlist(targets, around) {
+        for (uplink, mode) in self.candidates(targets, context) {
             let mut routes = Vec::new();
             for &target in targets {
-                let Some(binding) = around.survey.binding(&uplink.name, target.ip()) else { continue };
+                let Some(binding) = context.topology.binding(&uplink.name, target.ip()) else { continue };
                 let key = (uplink.name.clone(), Family::of(target.ip()));
-                if !self.legs.contains_key(&key) {
-                    let fits = old.get(&key).is_some_and(|leg| leg.binding == binding);
-                    let leg = if fits { old.remove(&key) } else { Leg::open(&uplink.name, binding, around) };
-                    self.legs.extend(leg.map(|leg| (key.clone(), leg)));
+                if !self.sockets.contains_key(&key) {
+                    let fits = old.get(&key).is_some_and(|bound| bound.binding == binding);
+                    let bound = if fits {
+                        old.remove(&key)
+                    } else {
+                        BoundSocket::open(&uplink.name, binding, context)
+                    };
+                    self.sockets.extend(bound.map(|bound| (key.clone(), bound)));
                 }
                 let remote = udp::without_scope(target);
-                routes.extend(self.legs.get(&key).map(|leg| Route {
-                    socket: leg.socket,
+                routes.extend(self.sockets.get(&key).map(|bound| Route {
+                    socket: bound.socket,
                     local: None,
                     remote,
                 }));
             }
             dials.push(Dial { interface: uplink.name.clone(), mode, routes });
         }
-        old.into_values().for_each(|leg| around.sockets.close(leg.socket));
+        old.into_values().for_each(|bound| context.sockets.close(bound.socket));
         let changed = std::mem::replace(&mut self.dials, dials) != self.dials;
         changed.then_some(&self.dials)
     }
 
     /// The uplinks that concern this peer; if they are too many, the most useful.
-    fn shortlist<'a>(&self, targets: &[SocketAddr], around: &Surroundings<'a>) -> Vec<(&'a Uplink, Mode)> {
+    fn candidates<'a>(&self, targets: &[SocketAddr], context: &DialContext<'a>) -> Vec<(&'a Uplink, Mode)> {
         let mut ranked = Vec::new();
-        for uplink in around.uplinks {
+        for uplink in context.uplinks {
             let usable =
-                targets.iter().any(|target| around.survey.binding(&uplink.name, target.ip()).is_some());
+                targets.iter().any(|target| context.topology.binding(&uplink.name, target.ip()).is_some());
             let dialled = self.dials.iter().any(|dial| dial.interface == uplink.name);
-            let mode = if around.usage.is_spent(&uplink.name) { Mode::Off } else { uplink.mode };
-            if usable || dialled || uplink.wished {
+            let mode = if context.usage.is_capped(&uplink.name) { Mode::Off } else { uplink.mode };
+            if usable || dialled || uplink.explicit {
                 ranked.push(((!usable, mode, !dialled), uplink));
             }
         }
@@ -78,30 +86,30 @@ impl Dialer {
     }
 
     /// Closes the sockets on `interface`, so that the next update gives it new source ports.
-    pub fn hang_up(&mut self, interface: &str, sockets: &mut Sockets) {
+    pub fn close_uplink(&mut self, interface: &str, sockets: &mut Sockets) {
         for family in Family::BOTH {
-            if let Some(leg) = self.legs.remove(&(interface.to_owned(), family)) {
-                sockets.close(leg.socket);
+            if let Some(bound) = self.sockets.remove(&(interface.to_owned(), family)) {
+                sockets.close(bound.socket);
             }
         }
     }
 
     /// Closes every socket, and tells whether there were any dials.
     pub fn close(&mut self, sockets: &mut Sockets) -> bool {
-        let Dialer { legs, dials } = std::mem::take(self);
-        legs.into_values().for_each(|leg| sockets.close(leg.socket));
+        let Dialer { sockets: own, dials } = std::mem::take(self);
+        own.into_values().for_each(|bound| sockets.close(bound.socket));
         !dials.is_empty()
     }
 }
 
-impl Leg {
-    fn open(interface: &str, binding: Binding, around: &mut Surroundings<'_>) -> Option<Leg> {
-        let meter = around.usage.meter(interface);
-        match around.sockets.dial(binding.to_interface.then_some(interface), binding.source, meter) {
-            Ok(socket) => Some(Leg { socket, binding }),
+impl BoundSocket {
+    fn open(interface: &str, binding: Binding, context: &mut DialContext<'_>) -> Option<BoundSocket> {
+        let meter = context.usage.meter(interface);
+        match context.sockets.dial(binding.to_interface.then_some(interface), binding.source, meter) {
+            Ok(socket) => Some(BoundSocket { socket, binding }),
             Err(cause) => {
                 let remedy = "check CAP_NET_ADMIN, CAP_NET_RAW and the limit on open files";
-                around.errors.push(Error::cannot(
+                context.errors.push(Error::cannot(
                     format_args!("open a socket on {interface}"),
                     cause,
                     remedy,

@@ -6,11 +6,12 @@
 mod dialer;
 mod ledger;
 mod rules;
-mod survey;
+mod topology;
+mod underlay;
 mod usage;
 
-pub use dialer::{Dialer, Surroundings};
+pub use dialer::{DialContext, Dialer};
 pub use ledger::{Ledger, Record};
-pub use rules::{Edit, Rules};
-pub use survey::{Survey, Uplink};
-pub use usage::Usage;
+pub use rules::Edit;
+pub use topology::{Topology, Uplink};
+pub use underlay::Underlay;

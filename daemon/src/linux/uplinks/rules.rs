@@ -62,7 +62,7 @@ impl Rules {
     }
 
     /// Every name or pattern that asks for an interface, whether or not there is one.
-    pub fn wishes(&self) -> impl Iterator<Item = (&Pattern, Choice<'_>)> {
+    pub fn patterns(&self) -> impl Iterator<Item = (&Pattern, Choice<'_>)> {
         let added =
             self.edits.iter().filter(|(_, edit)| matches!(edit, Edit::Add(_))).map(|(pattern, _)| pattern);
         let patterns = self.file.iter().map(|rule| &rule.interface).chain(added);

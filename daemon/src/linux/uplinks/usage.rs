@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 use mio::Waker;
 
 use super::ledger::{Ledger, Record, Unusable};
-use super::survey::Uplink;
+use super::topology::Uplink;
 use crate::config::DataCap;
 use crate::linux::clock::earliest;
 use crate::linux::error::{Error, Problems};
@@ -46,13 +46,13 @@ struct Account {
     /// What is not yet in `record`.
     meter: Meter,
     /// The reading at which the account needs looking at.
-    alarm: u64,
+    threshold: u64,
     record: Record,
     cap: Option<DataCap>,
     /// Only uplinks that have had a cap are written down.
     recorded: bool,
     unsaved: u64,
-    spent: bool,
+    capped: bool,
 }
 
 impl Usage {
@@ -67,7 +67,7 @@ impl Usage {
         Usage { path: writable.then(|| path.to_owned()), accounts, save_at: None, saving: Task::new(waker) }
     }
 
-    /// Takes the caps from `uplinks`. [`Usage::review`] must follow.
+    /// Takes the caps from `uplinks`. [`Usage::update`] must follow.
     pub fn follow(&mut self, uplinks: &[Uplink]) {
         self.accounts.retain(|name, account| account.recorded || uplinks.iter().any(|up| up.name == *name));
         for uplink in uplinks {
@@ -94,29 +94,32 @@ impl Usage {
         self.accounts.get(interface).map_or(0, |account| account.record.current.bytes)
     }
 
-    pub fn is_spent(&self, interface: &str) -> bool {
-        self.accounts.get(interface).is_some_and(|account| account.spent)
+    pub fn is_capped(&self, interface: &str) -> bool {
+        self.accounts.get(interface).is_some_and(|account| account.capped)
     }
 
     /// Cheap enough to ask after every batch of datagrams.
-    pub fn needs_review(&self) -> bool {
-        self.accounts.values().any(|account| account.meter.get() >= account.alarm)
+    pub fn needs_update(&self) -> bool {
+        self.accounts.values().any(|account| account.meter.get() >= account.threshold)
     }
 
-    /// Books what the meters show, and tells whether an uplink has spent its cap or got a new one.
-    pub fn review(&mut self, now: Time) -> bool {
+    /// Charges what the meters show, and tells whether an uplink has spent its cap or got a new one.
+    pub fn update(&mut self, now: Time) -> bool {
         let (today, mut changed) = (today(), false);
         for (name, account) in &mut self.accounts {
-            let was_spent = account.spent;
-            let delay = account.book(today);
-            if account.spent != was_spent {
+            let was_capped = account.capped;
+            let delay = account.charge(today);
+            if account.capped != was_capped {
                 changed = true;
                 let news =
-                    if account.spent { "has used up its data cap" } else { "is under its data cap again" };
+                    if account.capped { "has used up its data cap" } else { "is under its data cap again" };
                 log::warn!("{name} {news}");
             }
-            let delay =
-                if account.spent && !was_spent && account.unsaved > 0 { Some(Duration::ZERO) } else { delay };
+            let delay = if account.capped && !was_capped && account.unsaved > 0 {
+                Some(Duration::ZERO)
+            } else {
+                delay
+            };
             self.save_at = earliest([self.save_at, delay.map(|delay| now + delay)]);
         }
         changed
@@ -131,8 +134,8 @@ impl Usage {
         if !self.saving.is_running() && self.save_at.take_if(|due| *due <= now).is_some() {
             self.start_saving();
         }
-        let spent = self.accounts.values().any(|account| account.spent);
-        earliest([self.save_at.filter(|_| !self.saving.is_running()), spent.then(|| now + CALENDAR_CHECK)])
+        let capped = self.accounts.values().any(|account| account.capped);
+        earliest([self.save_at.filter(|_| !self.saving.is_running()), capped.then(|| now + CALENDAR_CHECK)])
     }
 
     fn start_saving(&mut self) {
@@ -140,7 +143,8 @@ impl Usage {
         let ledger = Ledger::new(recorded.map(|(name, account)| (name.clone(), account.record)).collect());
         for account in self.accounts.values_mut() {
             account.unsaved = 0;
-            account.alarm = account.alarm.min(if account.cap.is_some() { WORTH_SAVING } else { u64::MAX });
+            account.threshold =
+                account.threshold.min(if account.cap.is_some() { WORTH_SAVING } else { u64::MAX });
         }
         if let Some(path) = self.path.clone() {
             self.saving.start(move || ledger.save(&path));
@@ -149,7 +153,7 @@ impl Usage {
 
     /// Writes the last of it, before the daemon exits.
     pub fn close(&mut self, now: Time) -> Result<(), Error> {
-        self.review(now);
+        self.update(now);
         let behind = self.saving.wait().is_some_and(|outcome| outcome.is_err()) || self.save_at.is_some();
         if behind || self.accounts.values().any(|account| account.unsaved > 0) {
             self.start_saving();
@@ -162,17 +166,17 @@ impl Account {
     fn new(record: Record, recorded: bool) -> Account {
         Account {
             meter: Meter::default(),
-            alarm: u64::MAX,
+            threshold: u64::MAX,
             record,
             cap: None,
             recorded,
             unsaved: 0,
-            spent: false,
+            capped: false,
         }
     }
 
     /// Returns how soon the record should be saved.
-    fn book(&mut self, today: Date) -> Option<Duration> {
+    fn charge(&mut self, today: Date) -> Option<Duration> {
         let bytes = self.meter.take();
         // An uplink that is away has no cap in force, and nobody knows its reset day.
         if self.cap.is_some() || bytes > 0 {
@@ -180,7 +184,8 @@ impl Account {
         }
         self.record.current.bytes = self.record.current.bytes.saturating_add(bytes);
         let Some(cap) = self.cap else {
-            (self.spent, self.alarm) = (false, u64::MAX);
+            self.capped = false;
+            self.threshold = u64::MAX;
             return None;
         };
         self.unsaved += bytes;
@@ -191,8 +196,8 @@ impl Account {
             unsaved if unsaved >= WORTH_SAVING => (Some(SAVE_LATER), much - unsaved),
             unsaved => (None, WORTH_SAVING - unsaved),
         };
-        self.spent = left == 0;
-        self.alarm = if self.spent { next_step } else { next_step.min(left) };
+        self.capped = left == 0;
+        self.threshold = if self.capped { next_step } else { next_step.min(left) };
         delay
     }
 }

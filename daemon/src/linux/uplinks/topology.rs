@@ -15,7 +15,7 @@ pub struct Uplink {
     pub mode: Mode,
     pub cap: Option<DataCap>,
     /// Whether the user asked for it.
-    pub wished: bool,
+    pub explicit: bool,
 }
 
 /// All that a socket on an uplink depends on. When any of it changes, the path is a new one.
@@ -32,13 +32,18 @@ pub struct Binding {
 
 /// The network as seen from the tunnel.
 #[derive(Clone, Debug, Default)]
-pub struct Survey {
+pub struct Topology {
     pub network: Network,
     /// The index of the tunnel's own device.
     pub tunnel: u32,
 }
 
-impl Survey {
+impl Topology {
+    /// The tunnel's own device, unless another program has deleted it.
+    pub fn device(&self) -> Option<&Link> {
+        self.network.link(self.tunnel)
+    }
+
     /// The uplinks for reaching `targets`. One of `before` stays for as long as its interface exists.
     pub fn select(&self, rules: &Rules, targets: &BTreeSet<IpAddr>, before: &[Uplink]) -> Vec<Uplink> {
         let needed: BTreeSet<u32> = targets.iter().flat_map(|target| self.needed_links(*target)).collect();
@@ -51,14 +56,14 @@ impl Survey {
             // Nobody can tell where another VPN sends its packets, so it must be asked for by name.
             let fits = match choice.pattern {
                 Some(pattern) => ordinary || !pattern.as_str().starts_with(['*', '?']),
-                None if before.iter().any(|uplink| uplink.name == link.name && !uplink.wished) => ordinary,
+                None if before.iter().any(|uplink| uplink.name == link.name && !uplink.explicit) => ordinary,
                 None => ordinary && self.network.has_default_route(link.index),
             };
             if fits || needed {
                 uplinks.push(Uplink::new(&link.name, choice));
             }
         }
-        for (pattern, choice) in rules.wishes().filter(|(pattern, _)| pattern.is_exact()) {
+        for (pattern, choice) in rules.patterns().filter(|(pattern, _)| pattern.is_exact()) {
             let name = pattern.as_str();
             if self.network.link_named(name).is_none() && uplinks.iter().all(|uplink| uplink.name != name) {
                 uplinks.push(Uplink::new(name, choice));
@@ -125,7 +130,7 @@ impl Survey {
     }
 
     /// The link to answer `remote` by, if the main table would send the answer into the tunnel.
-    pub fn detour(&self, remote: IpAddr) -> Option<u32> {
+    pub fn egress_override(&self, remote: IpAddr) -> Option<u32> {
         let usual = self.network.best_route(remote, |route| route.table == MAIN_TABLE)?;
         if usual.link != self.tunnel || self.network.is_local(remote) {
             return None;
@@ -151,6 +156,11 @@ fn sources(link: &Link, target: IpAddr) -> BTreeSet<IpAddr> {
 
 impl Uplink {
     pub fn new(name: &str, choice: Choice<'_>) -> Uplink {
-        Uplink { name: name.to_owned(), mode: choice.mode, cap: choice.cap, wished: choice.pattern.is_some() }
+        Uplink {
+            name: name.to_owned(),
+            mode: choice.mode,
+            cap: choice.cap,
+            explicit: choice.pattern.is_some(),
+        }
     }
 }

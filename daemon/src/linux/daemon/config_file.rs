@@ -1,0 +1,49 @@
+//! The configuration in force, and the file that it came from.
+
+use std::path::{Path, PathBuf};
+
+use crate::config::{Config, Interface};
+use crate::linux::error::Error;
+
+pub struct ConfigFile {
+    path: PathBuf,
+    in_force: Config,
+}
+
+impl ConfigFile {
+    pub fn load(path: &Path) -> Result<ConfigFile, Error> {
+        let in_force = Config::load(path).map_err(Error::new)?;
+        Ok(ConfigFile { path: std::path::absolute(path)?, in_force })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn get(&self) -> &Config {
+        &self.in_force
+    }
+
+    pub fn interface(&self) -> &Interface {
+        &self.in_force.interface
+    }
+
+    /// The file as it is now. What only a restart can change stays as it is, with a warning.
+    pub fn read_again(&self) -> Result<ConfigFile, Error> {
+        fn keep<T: Clone + PartialEq>(key: &str, old: &T, new: &mut T) -> Option<String> {
+            let changed = std::mem::replace(new, old.clone()) != *old;
+            changed.then(|| format!("the new `{key}` takes effect when ctcpd is restarted"))
+        }
+        let mut file = ConfigFile::load(&self.path)?;
+        let old = self.interface();
+        let new = &mut file.in_force.interface;
+        let warnings = [
+            keep("name", &old.name, &mut new.name),
+            keep("offload", &old.offload, &mut new.offload),
+            keep("control_socket", &old.control_socket, &mut new.control_socket),
+            keep("state_file", &old.state_file, &mut new.state_file),
+        ];
+        file.in_force.warnings.extend(warnings.into_iter().flatten());
+        Ok(file)
+    }
+}

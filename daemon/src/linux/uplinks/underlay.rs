@@ -1,0 +1,173 @@
+//! The network beneath the tunnel: the uplinks, what they have carried, and where the peers are.
+
+use std::collections::BTreeSet;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use mio::Waker;
+
+use super::dialer::DialContext;
+use super::rules::{Edit, Rules};
+use super::topology::{Topology, Uplink};
+use super::usage::Usage;
+use crate::config::{self, Config, Pattern, PeerAddress};
+use crate::control::{UplinkState, UplinkStatus};
+use crate::linux::clock::earliest;
+use crate::linux::error::{Error, Problems};
+use crate::linux::names::{NameServers, Names};
+use crate::linux::udp::Sockets;
+use crate::protocol::{Mode, Time};
+
+pub struct Underlay {
+    rules: Rules,
+    uplinks: Vec<Uplink>,
+    /// Those of all the peers that this end dials.
+    endpoints: Vec<PeerAddress>,
+    /// Their addresses, as far as they are known.
+    targets: BTreeSet<IpAddr>,
+    usage: Usage,
+    names: Names,
+    name_servers: NameServers,
+}
+
+impl Underlay {
+    /// To be called before the tunnel touches the resolver.
+    pub fn new(config: &Config, waker: &Arc<Waker>, problems: &mut Problems) -> Underlay {
+        Underlay {
+            rules: Rules::new(&config.uplinks),
+            uplinks: Vec::new(),
+            endpoints: Vec::new(),
+            targets: BTreeSet::new(),
+            usage: Usage::load(&config.interface.state_file, waker, problems),
+            names: Names::new(waker),
+            name_servers: NameServers::remember(),
+        }
+    }
+
+    pub fn set_peers(&mut self, peers: &[config::Peer]) {
+        self.endpoints = peers.iter().flat_map(|peer| &peer.endpoints).cloned().collect();
+        self.names.follow(&self.endpoints);
+    }
+
+    /// Also forgets the edits.
+    pub fn set_rules(&mut self, file: &[config::Uplink]) {
+        self.rules = Rules::new(file);
+    }
+
+    /// Changes the rules until the file's change. [`Underlay::select`] must follow.
+    pub fn edit(&mut self, topology: &Topology, pattern: &Pattern, edit: Edit) -> Result<(), Error> {
+        let network = &topology.network;
+        let loops =
+            network.link_named(pattern.as_str()).is_some_and(|it| network.rests_on(it, topology.tunnel));
+        let listed = self.statuses(topology).iter().any(|uplink| pattern.matches(&uplink.interface));
+        let refusal = match edit {
+            Edit::Add(_) if loops => {
+                format!("{pattern} cannot be an uplink: its packets go through this tunnel")
+            }
+            Edit::Remove | Edit::SetMode(_) if !listed => {
+                format!("there is no uplink {pattern}: `ctcpctl uplink` lists them")
+            }
+            _ if self.rules.edit(pattern.clone(), edit) => return Ok(()),
+            _ => "too many live changes to uplinks: put them in the file, and reload".into(),
+        };
+        Err(Error::new(refusal))
+    }
+
+    /// Chooses the uplinks afresh. `dns` are the name servers behind the tunnel.
+    pub fn select(&mut self, now: Time, topology: &Topology, dns: &[IpAddr]) {
+        self.targets = self.names.resolve_all(&self.endpoints).iter().map(SocketAddr::ip).collect();
+        self.uplinks = topology.select(&self.rules, &self.targets, &self.uplinks);
+        self.usage.follow(&self.uplinks);
+        self.usage.update(now);
+        let allowed =
+            self.uplinks.iter().filter(|up| up.mode != Mode::Off && !self.usage.is_capped(&up.name));
+        self.name_servers.follow(topology, allowed, dns);
+    }
+
+    pub fn uplinks(&self) -> &[Uplink] {
+        &self.uplinks
+    }
+
+    /// Whether this end dials any peer.
+    pub fn dials(&self) -> bool {
+        !self.endpoints.is_empty()
+    }
+
+    /// Lends `dial` what dialers need, and returns the errors that they met.
+    pub fn dial(
+        &mut self,
+        topology: &Topology,
+        sockets: &mut Sockets,
+        dial: impl FnOnce(&mut DialContext<'_>),
+    ) -> Vec<Error> {
+        let Underlay { uplinks, names, usage, .. } = self;
+        let mut context = DialContext { topology, uplinks, names, usage, sockets, errors: Vec::new() };
+        dial(&mut context);
+        context.errors.dedup();
+        context.errors
+    }
+
+    pub fn addresses(&self, endpoint: &PeerAddress) -> Vec<SocketAddr> {
+        self.names.addresses(endpoint)
+    }
+
+    pub fn look_up_again(&mut self, endpoints: &[PeerAddress]) {
+        endpoints.iter().for_each(|endpoint| self.names.look_up_again(endpoint));
+    }
+
+    pub fn retry_failed_lookups(&mut self) {
+        self.names.retry_failures();
+    }
+
+    /// Cheap enough to ask after every batch of datagrams.
+    pub fn needs_update(&self) -> bool {
+        self.usage.needs_update()
+    }
+
+    /// Takes in answers and byte counts, and tells whether the uplinks must be selected again.
+    pub fn update(&mut self, now: Time, problems: &mut Problems) -> bool {
+        let changed = self.names.collect(now) | self.usage.update(now);
+        problems.report("names", self.names.failures());
+        changed
+    }
+
+    /// Starts the lookups and writes that are due, and returns when to call again.
+    pub fn poll(&mut self, now: Time, problems: &mut Problems) -> Option<Time> {
+        earliest([self.names.look_up(now, &self.name_servers), self.usage.save_when_due(now, problems)])
+    }
+
+    /// Saves the byte counts, before the daemon exits.
+    pub fn close(&mut self, now: Time) -> Result<(), Error> {
+        self.usage.close(now)
+    }
+
+    pub fn statuses(&self, topology: &Topology) -> Vec<UplinkStatus> {
+        // A server that dials nobody has no use for the uplinks that were found for it.
+        let mut uplinks: Vec<Uplink> =
+            self.uplinks.iter().filter(|up| self.dials() || up.explicit).cloned().collect();
+        for (pattern, choice) in self.rules.patterns() {
+            if !pattern.is_exact() && !uplinks.iter().any(|uplink| pattern.matches(&uplink.name)) {
+                uplinks.push(Uplink::new(pattern.as_str(), choice));
+            }
+        }
+        uplinks.into_iter().map(|uplink| self.status(topology, uplink)).collect()
+    }
+
+    fn status(&self, topology: &Topology, uplink: Uplink) -> UplinkStatus {
+        let link = topology.network.link_named(&uplink.name);
+        UplinkStatus {
+            mode: uplink.mode,
+            state: match link {
+                None => UplinkState::Absent,
+                Some(_) if self.usage.is_capped(&uplink.name) => UplinkState::Capped,
+                Some(_) if topology.is_usable(&uplink.name, &self.targets) => UplinkState::Up,
+                Some(_) => UplinkState::Down,
+            },
+            addresses: link.iter().flat_map(|link| &link.addresses).map(|address| address.addr()).collect(),
+            used_bytes: self.usage.used(&uplink.name),
+            cap_bytes: uplink.cap.map(|cap| cap.bytes),
+            reset_day: uplink.cap.map(|cap| cap.reset_day),
+            interface: uplink.name,
+        }
+    }
+}
