@@ -20,12 +20,17 @@ pub struct PeerStatus {
     pub paths: Vec<PathStatus>,
     #[serde(flatten)]
     pub traffic: Traffic,
-    /// Bytes waiting in the entrance queue.
+    /// Bytes waiting in the flow queues.
     pub queue_bytes: u64,
     /// How long the last bulk packet waited there.
     pub queue_ms: f64,
     pub memory_bytes: u64,
     pub drops: BTreeMap<String, u64>,
+    /// Whether two machines took turns at using this peer's private key in the last five minutes.
+    pub duplicate_key: bool,
+    /// How often in the last five minutes, up to 8, the peer had forgotten a session that this end
+    /// dialled: it had restarted, or another machine had connected with this end's key.
+    pub sessions_lost: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,7 +39,7 @@ pub enum PeerState {
     /// There is no session, and no way to dial: the peer must call, or an uplink must appear.
     #[default]
     Waiting,
-    /// Handshakes are going unanswered.
+    /// Initiations get no response.
     Connecting,
     Connected,
 }
@@ -120,13 +125,13 @@ pub struct PathStatus {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PathState {
-    /// New, and not yet answered.
+    /// New, and not yet acknowledged.
     #[default]
     Probing,
     Active,
     /// Working, and held in reserve by its mode.
     Standby,
-    /// Answers are overdue; other paths cover for it.
+    /// Acks are overdue; other paths cover for it.
     Silent,
     /// The uplink is up, yet nothing passes either way.
     Blocked,

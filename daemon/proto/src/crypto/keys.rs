@@ -58,6 +58,16 @@ impl PrivateKey {
     }
 }
 
+impl PublicKey {
+    /// Whether X25519 with this key gives zero whatever the private key is, so that anybody could claim
+    /// it. No key from [`PrivateKey::public`] does.
+    pub fn has_small_order(&self) -> bool {
+        // The curve's cofactor is 8, and that of its twist 4.
+        let eight = [true, false, false, false];
+        MontgomeryPoint(self.0).mul_bits_be(eight.into_iter()).to_bytes() == [0; 32]
+    }
+}
+
 /// A private key with its public key, which is costly to work out.
 #[derive(Clone, Debug)]
 pub struct Identity {
@@ -157,6 +167,31 @@ mod tests {
         assert_eq!(parse(&PRIVATE[1..]), KeyError::Length(43));
         assert_eq!(parse(&PRIVATE.replace('d', "é")), KeyError::NotBase64);
         assert_eq!(parse(&PRIVATE.replace('=', "A")), KeyError::NotBase64);
+    }
+
+    #[test]
+    fn the_keys_of_small_order_are_known_in_every_encoding() {
+        let number = |low: u8, middle: u8, high: u8| {
+            let mut bytes = [middle; 32];
+            bytes[0] = low;
+            bytes[31] = high;
+            bytes
+        };
+        // Zero and one; then p - 1, p and p + 1.
+        let edges = [number(0, 0, 0), number(1, 0, 0)]
+            .into_iter()
+            .chain((0xec..=0xee).map(|low| number(low, 0xff, 0x7f)));
+        let torsion =
+            curve25519_dalek::constants::EIGHT_TORSION.map(|point| point.to_montgomery().to_bytes());
+        let private: PrivateKey = PRIVATE.parse().unwrap();
+        for mut bytes in edges.chain(torsion) {
+            for unused_bit in [0, 0x80] {
+                bytes[31] |= unused_bit;
+                let key = PublicKey(bytes);
+                assert!(key.has_small_order() && *private.agree(&key) == [0; 32], "{key}");
+            }
+        }
+        assert!(!private.public().has_small_order());
     }
 
     #[test]

@@ -9,7 +9,7 @@ mod sealing;
 
 use blake2::{Blake2s256, Digest};
 
-pub use entropy::Entropy;
+pub use entropy::{Entropy, EntropySource};
 pub use keys::{Identity, KeyError, PresharedKey, PrivateKey, PublicKey};
 pub use sealing::{Cipher, HEADER, Header, Opener, Sealer, TAG, pair};
 

@@ -20,6 +20,7 @@ pub(crate) fn start(
     preshared: Option<&PresharedKey>,
     entropy: &mut Entropy,
 ) -> Result<HandshakeState, Error> {
+    entropy.reseed();
     let ephemeral = PrivateKey::from_bytes(*entropy.secret());
     let resolver = Resolver { identity: identity.clone(), ephemeral };
     let builder = Builder::with_resolver(PATTERN.parse()?, Box::new(resolver))

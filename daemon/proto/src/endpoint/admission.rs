@@ -11,45 +11,45 @@ use crate::crypto::envelope::Stamp;
 use crate::{DropReason, Time};
 
 /// A little more than an honest dialler's retries.
-const SOURCE: Quota = Quota { burst: 8, per_second: 3 };
+const SOURCE: RateLimit = RateLimit { burst: 8, per_second: 3 };
 /// Twice that, so that whoever replays from one address leaves the real peer enough.
-const PEER: Quota = Quota { burst: 16, per_second: 6 };
+const PEER: RateLimit = RateLimit { burst: 16, per_second: 6 };
 /// Lets a thousand peers back in within a second of a restart, for about a third of a core.
-const OVERALL: Quota = Quota { burst: 256, per_second: 1000 };
+const OVERALL: RateLimit = RateLimit { burst: 256, per_second: 1000 };
 
 /// A peer's source addresses are hashed into this many allowances.
 const SOURCES: usize = 16;
 /// How many of a peer's runs are remembered. Initiations from a forgotten run cost work again.
 const RUNS: usize = 32;
 
-struct Quota {
+struct RateLimit {
     burst: u32,
     per_second: u32,
 }
 
 /// A token bucket, kept as the time at which it will be full again.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Allowance(Time);
+pub(crate) struct TokenBucket(Time);
 
-impl Allowance {
-    fn after_one(self, now: Time, quota: &Quota) -> Option<Allowance> {
-        let cost = Duration::from_secs(1) / quota.per_second;
+impl TokenBucket {
+    fn after_one(self, now: Time, limit: &RateLimit) -> Option<TokenBucket> {
+        let cost = Duration::from_secs(1) / limit.per_second;
         let full = self.0.max(now) + cost;
-        (full - now <= cost * quota.burst).then_some(Allowance(full))
+        (full - now <= cost * limit.burst).then_some(TokenBucket(full))
     }
 }
 
 pub(crate) struct Admission {
     /// The newest stamp of each run, the most recently admitted last.
     newest: VecDeque<Stamp>,
-    peer: Allowance,
-    sources: [Allowance; SOURCES],
+    peer: TokenBucket,
+    sources: [TokenBucket; SOURCES],
     salt: u64,
 }
 
 impl Admission {
     pub(crate) fn new(salt: u64) -> Admission {
-        Admission { newest: VecDeque::new(), peer: Allowance::default(), sources: Default::default(), salt }
+        Admission { newest: VecDeque::new(), peer: TokenBucket::default(), sources: Default::default(), salt }
     }
 
     pub(crate) fn admit(
@@ -57,7 +57,7 @@ impl Admission {
         now: Time,
         source: IpAddr,
         stamp: Stamp,
-        overall: &mut Allowance,
+        overall: &mut TokenBucket,
     ) -> Result<(), DropReason> {
         let known = self.newest.iter().position(|newest| newest.run == stamp.run);
         if known.is_some_and(|at| stamp.serial <= self.newest[at].serial) {
@@ -79,7 +79,7 @@ impl Admission {
     }
 
     /// Takes from all three allowances, or from none.
-    fn charge(&mut self, now: Time, source: IpAddr, overall: &mut Allowance) -> Option<()> {
+    fn charge(&mut self, now: Time, source: IpAddr, overall: &mut TokenBucket) -> Option<()> {
         // Whoever has one IPv6 address has its whole /64.
         let network = match source.to_canonical() {
             IpAddr::V4(address) => address.to_bits().into(),
@@ -104,7 +104,7 @@ mod tests {
 
     #[test]
     fn many_peers_together_get_no_more_than_the_overall_allowance() {
-        let mut overall = Allowance::default();
+        let mut overall = TokenBucket::default();
         let admit =
             |_: &u32| Admission::new(0).admit(NOW, HERE, Stamp { run: 1, serial: 1 }, &mut overall).is_ok();
         assert_eq!((0..1000).filter(admit).count(), OVERALL.burst as usize);
@@ -112,7 +112,7 @@ mod tests {
 
     #[test]
     fn a_refused_initiation_outdates_older_ones_but_not_itself() {
-        let (mut admission, mut overall) = (Admission::new(0), Allowance::default());
+        let (mut admission, mut overall) = (Admission::new(0), TokenBucket::default());
         let mut admit = |now, serial| admission.admit(now, HERE, Stamp { run: 1, serial }, &mut overall);
         (1..=SOURCE.burst.into()).for_each(|serial| admit(NOW, serial).unwrap());
         assert_eq!(admit(NOW, 100), Err(DropReason::RateLimited));

@@ -3,25 +3,33 @@
 use super::Limits;
 use crate::session::MIN_MEMORY;
 
-/// A session that holds more than this may soon want more than its floor.
+/// A session that holds more than this may soon want more than its reserve.
 const BUSY: usize = MIN_MEMORY / 2;
 
 /// Shares move in steps, because a session makes its plans anew whenever its ceiling changes.
 const STEP: usize = 256 << 10;
 
-/// Every peer may always use `MIN_MEMORY`. What the floors leave is a pool, of which each busy peer
+/// Every peer may always use `MIN_MEMORY`. What these reserves leave is a pool, of which each busy peer
 /// gets an even share, but only as fast as the others give it back.
 pub(crate) struct Budget {
-    pub limits: Limits,
-    pub peers: usize,
+    limits: Limits,
+    peers: usize,
     busy: usize,
-    /// The sum of what sessions hold above their floors.
+    /// The sum of what sessions hold above their reserves.
     drawn: usize,
 }
 
 impl Budget {
     pub(crate) fn new(limits: Limits) -> Budget {
         Budget { limits, peers: 0, busy: 0, drawn: 0 }
+    }
+
+    pub(crate) fn set_limits(&mut self, limits: Limits) {
+        self.limits = limits;
+    }
+
+    pub(crate) fn set_peers(&mut self, peers: usize) {
+        self.peers = peers;
     }
 
     /// A session that held `before` bytes now holds `after`.
@@ -33,8 +41,8 @@ impl Budget {
     /// The ceiling for a session that was last recorded as holding `held` bytes.
     pub(crate) fn ceiling(&self, held: usize) -> usize {
         // Most of a very long list of peers is idle, and must not use the whole pool up.
-        let floors = (self.peers * MIN_MEMORY).min(self.limits.total_memory / 2);
-        let pool = self.limits.total_memory - floors;
+        let reserves = (self.peers * MIN_MEMORY).min(self.limits.total_memory / 2);
+        let pool = self.limits.total_memory - reserves;
         let share = pool / (self.busy + usize::from(held <= BUSY));
         let available = pool.saturating_sub(self.drawn - held.saturating_sub(MIN_MEMORY));
         (MIN_MEMORY + share.min(available) / STEP * STEP).min(self.limits.peer_memory).max(MIN_MEMORY)
@@ -50,10 +58,10 @@ mod tests {
     #[test]
     fn peers_that_take_all_they_may_never_pass_the_total_and_end_up_even() {
         let (mut budget, mut held) = (Budget { peers: 32, ..Budget::new(LIMITS) }, [0; 32]);
-        for round in 0..3 {
+        for outgoing in 0..3 {
             for peer in 0..held.len() {
                 let ceiling = budget.ceiling(held[peer]);
-                assert!(round > 0 || peer > 0 || ceiling == LIMITS.peer_memory);
+                assert!(outgoing > 0 || peer > 0 || ceiling == LIMITS.peer_memory);
                 budget.record(std::mem::replace(&mut held[peer], ceiling), ceiling);
                 assert!(held.iter().sum::<usize>() <= LIMITS.total_memory);
             }

@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use super::admission::Allowance;
+use super::admission::TokenBucket;
 use super::budget::Budget;
 use super::{Event, Limits, PeerId};
 use crate::crypto::envelope::Stamp;
@@ -14,7 +14,7 @@ use crate::{Priority, Route, Time, Transmit};
 
 /// Enough for a thousand peers to change state at once. Beyond it the oldest events are lost.
 const MAX_EVENTS: usize = 4096;
-/// With this many datagrams waiting for `poll_transmit`, no initiation is answered.
+/// With this many datagrams waiting for `poll_transmit`, no initiation gets a response.
 const MAX_OUTBOX: usize = 1024;
 
 pub(crate) struct Context {
@@ -23,12 +23,12 @@ pub(crate) struct Context {
     pub entropy: Entropy,
     /// Whose each session id is. The peer knows whether it is still in use.
     pub ids: FxHashMap<u32, PeerId>,
-    pub handshakes: Allowance,
+    pub handshakes: TokenBucket,
     pub budget: Budget,
-    /// Set once the endpoint has said goodbye: it makes no more sessions.
+    /// Set once the endpoint has been closed: it makes no more sessions.
     pub closed: bool,
     stamp: Stamp,
-    /// Handshake messages and goodbyes: all that no live session sends.
+    /// Handshake messages and Close frames: all that no live session sends.
     outbox: VecDeque<(Transmit, Box<[u8]>)>,
     events: VecDeque<Event>,
 }
@@ -42,7 +42,7 @@ impl Context {
             stamp: Stamp { run: entropy.number(), serial: 0 },
             entropy,
             ids: FxHashMap::default(),
-            handshakes: Allowance::default(),
+            handshakes: TokenBucket::default(),
             budget: Budget::new(limits),
             closed: false,
             outbox: VecDeque::new(),

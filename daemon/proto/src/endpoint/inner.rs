@@ -15,6 +15,15 @@ pub(crate) struct Addresses {
     pub destination: IpAddr,
 }
 
+impl Addresses {
+    /// Whether this is what a kernel says on any IPv6 interface, such as a multicast listener's report.
+    /// A peer whose `allowed_ips` leave its source out is not spoofing.
+    pub(crate) fn is_link_announcement(&self) -> bool {
+        let IpAddr::V6(source) = self.source else { return false };
+        self.destination.is_multicast() && (source.is_unspecified() || source.is_unicast_link_local())
+    }
+}
+
 /// `None` unless this is one whole IP packet, and TCP if it is offloaded.
 pub(crate) fn check(packet: Packet<'_>) -> Option<Addresses> {
     let (length, source, destination) = if packet.bytes.first()? >> 4 == 4 {

@@ -1,26 +1,28 @@
 //! One end of the tunnel, with all its peers.
 
 mod admission;
-mod agenda;
+mod backoff;
 mod budget;
 mod context;
 mod inner;
 mod keyring;
 mod peer;
-mod roster;
+mod peer_table;
+mod ready;
 mod routing;
-mod schedule;
-mod waiting;
+mod staged;
+mod timer_heap;
 
 use ipnet::IpNet;
 
-use self::agenda::Agenda;
 use self::context::Context;
 use self::peer::Peer;
-use self::roster::Roster;
+use self::peer_table::PeerTable;
+use self::ready::ReadyQueue;
 use self::routing::{Routing, Side};
+use self::timer_heap::TimerHeap;
 use super::crypto::envelope::{Initiation, Response};
-use super::crypto::{Header, INITIATION, PresharedKey, PrivateKey, PublicKey, RESPONSE};
+use super::crypto::{EntropySource, Header, INITIATION, PresharedKey, PrivateKey, PublicKey, RESPONSE};
 use super::status::PeerStatus;
 use super::{Dial, DropCounts, DropReason, Packet, Route, Setting, Time, Transmit, Tuning};
 
@@ -78,49 +80,58 @@ pub enum Event {
 }
 
 pub struct Endpoint {
-    peers: Roster,
+    peers: PeerTable,
     routing: Routing,
-    agenda: Agenda,
+    ready: ReadyQueue,
+    timers: TimerHeap,
     context: Context,
     drops: DropCounts,
 }
 
 impl Endpoint {
-    /// `seed` must be secret, and new at every start: all ephemeral keys come from it.
+    /// `seed` must be secret, and new at every start: the ephemeral keys come from it, and from
+    /// what [`Endpoint::set_entropy_source`] adds.
     pub fn new(key: PrivateKey, limits: Limits, seed: [u8; 32]) -> Endpoint {
         Endpoint {
-            peers: Roster::default(),
+            peers: PeerTable::default(),
             routing: Routing::default(),
-            agenda: Agenda::default(),
+            ready: ReadyQueue::default(),
+            timers: TimerHeap::default(),
             context: Context::new(key, limits, seed),
             drops: DropCounts::default(),
         }
     }
 
+    /// Has `source` mixed into the generator before every handshake, so that one disclosure of memory
+    /// opens no later session. Without a source, a run follows from its seed alone.
+    pub fn set_entropy_source(&mut self, source: EntropySource) {
+        self.context.entropy.set_source(source);
+    }
+
     pub fn set_limits(&mut self, limits: Limits) {
-        self.context.budget.limits = limits;
+        self.context.budget.set_limits(limits);
     }
 
     /// Adds the peer, or updates the one with this public key and keeps its session.
     pub fn set_peer(&mut self, now: Time, settings: PeerSettings) -> PeerId {
         if let Some(peer) = self.peers.with_key(&settings.public_key) {
-            self.routing.replace(peer.id, &peer.settings.allowed_ips, &settings.allowed_ips);
+            self.routing.replace(peer.id(), &peer.settings().allowed_ips, &settings.allowed_ips);
             peer.update(now, settings, &mut self.context);
-            self.agenda.wake(peer.id.slot());
-            return peer.id;
+            self.ready.push(peer.id().slot());
+            return peer.id();
         }
-        self.context.budget.peers = self.peers.len() + 1;
+        self.context.budget.set_peers(self.peers.len() + 1);
         let peer = self.peers.insert(|id| Peer::new(id, settings, &mut self.context));
-        self.routing.replace(peer.id, &[], &peer.settings.allowed_ips);
-        peer.id
+        self.routing.replace(peer.id(), &[], &peer.settings().allowed_ips);
+        peer.id()
     }
 
     pub fn remove_peer(&mut self, now: Time, peer: PeerId) {
         if let Some(mut peer) = self.peers.remove(peer) {
-            peer.hang_up(now, &mut self.context);
-            self.routing.replace(peer.id, &peer.settings.allowed_ips, &[]);
-            self.agenda.set_deadline(peer.id.slot(), None);
-            self.context.budget.peers = self.peers.len();
+            peer.close(now, &mut self.context);
+            self.routing.replace(peer.id(), &peer.settings().allowed_ips, &[]);
+            self.timers.set_deadline(peer.id().slot(), None);
+            self.context.budget.set_peers(self.peers.len());
         }
     }
 
@@ -137,18 +148,31 @@ impl Endpoint {
     pub fn close(&mut self, now: Time) {
         self.context.closed = true;
         for peer in self.peers.iter_mut() {
-            peer.hang_up(now, &mut self.context);
-            self.agenda.wake(peer.id.slot());
+            peer.close(now, &mut self.context);
+            self.ready.push(peer.id().slot());
         }
     }
 
     /// A packet from the TUN device.
     pub fn handle_packet(&mut self, now: Time, packet: Packet<'_>) {
-        let Some(inner) = inner::check(packet) else { return self.drops.count(DropReason::BadPacket) };
+        // The drop has been counted.
+        let _ = self.try_handle_packet(now, packet);
+    }
+
+    /// The same, and tells why the packet went to no peer: [`DropReason::NoPeer`] calls for an ICMP error.
+    pub fn try_handle_packet(&mut self, now: Time, packet: Packet<'_>) -> Result<(), DropReason> {
+        self.route_packet(now, packet).inspect_err(|reason| self.drops.count(*reason))
+    }
+
+    fn route_packet(&mut self, now: Time, packet: Packet<'_>) -> Result<(), DropReason> {
+        let inner = inner::check(packet).ok_or(DropReason::BadPacket)?;
         match self.routing.owner(Side::Destination, inner.destination) {
             Some(peer) => self.with_peer(peer, |peer, context, _| peer.handle_packet(now, packet, context)),
-            None => self.drops.count(DropReason::NoPeer),
+            // Hosts announce themselves on every interface, and nothing is lost where nobody listens.
+            None if inner.destination.is_multicast() => {}
+            None => return Err(DropReason::NoPeer),
         }
+        Ok(())
     }
 
     /// One datagram. `deliver` gets the packets for the TUN device, checked against `allowed_ips`.
@@ -172,14 +196,16 @@ impl Endpoint {
     fn handle_initiation(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<(), DropReason> {
         let initiation = Initiation::parse(datagram, self.context.identity.public())?;
         let (peer, stamp) = self.peers.sender_of(&initiation).ok_or(DropReason::UnknownPeer)?;
-        self.offer(peer, |peer, context, _| peer.handle_initiation(now, route, &initiation, stamp, context));
+        self.dispatch(peer, |peer, context, _| {
+            peer.handle_initiation(now, route, &initiation, stamp, context)
+        });
         Ok(())
     }
 
     fn handle_response(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<(), DropReason> {
         let response = Response::parse(datagram).ok_or(DropReason::Malformed)?;
         let peer = self.owner_of(response.receiver)?;
-        self.offer(peer, |peer, context, _| peer.handle_response(now, route, &response, context));
+        self.dispatch(peer, |peer, context, _| peer.handle_response(now, route, &response, context));
         Ok(())
     }
 
@@ -191,7 +217,7 @@ impl Endpoint {
         deliver: &mut dyn FnMut(Packet<'_>),
     ) -> Result<(), DropReason> {
         let header = Header::parse(datagram).ok_or(DropReason::Malformed)?;
-        self.offer(self.owner_of(header.receiver)?, |peer, context, routing| {
+        self.dispatch(self.owner_of(header.receiver)?, |peer, context, routing| {
             peer.handle_sealed(now, (route, header, datagram), context, routing, deliver)
         });
         Ok(())
@@ -201,15 +227,15 @@ impl Endpoint {
         self.context.ids.get(&session_id).copied().ok_or(DropReason::UnknownSession)
     }
 
-    /// Offers a datagram to a peer, on whose account it is counted if it is refused.
-    fn offer(
+    /// Hands a datagram to a peer, on whose account it is counted if it is refused.
+    fn dispatch(
         &mut self,
         peer: PeerId,
         take: impl FnOnce(&mut Peer, &mut Context, &mut Routing) -> Result<(), DropReason>,
     ) {
         self.with_peer(peer, |peer, context, routing| {
             if let Err(reason) = take(peer, context, routing) {
-                peer.drops.count(reason);
+                peer.count_drop(reason);
             }
         });
     }
@@ -218,15 +244,15 @@ impl Endpoint {
     fn with_peer(&mut self, peer: PeerId, act: impl FnOnce(&mut Peer, &mut Context, &mut Routing)) {
         if let Some(peer) = self.peers.get_mut(peer) {
             act(peer, &mut self.context, &mut self.routing);
-            self.agenda.wake(peer.id.slot());
+            self.ready.push(peer.id().slot());
         }
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
-        while let Some(slot) = self.agenda.pop_due(now) {
+        while let Some(slot) = self.timers.pop_due(now) {
             if let Some(peer) = self.peers.at(slot) {
                 peer.handle_timeout(now, &mut self.context);
-                self.agenda.wake(slot);
+                self.ready.push(slot);
             }
         }
     }
@@ -237,19 +263,19 @@ impl Endpoint {
             if let Some(transmit) = self.context.poll_transmit(buffer) {
                 return Some(transmit);
             }
-            let slot = self.agenda.pop_ready()?;
+            let slot = self.ready.pop()?;
             let Some(peer) = self.peers.at(slot) else { continue };
             if let Some(transmit) = peer.poll_transmit(now, buffer, &mut self.context) {
-                self.agenda.wake(slot);
+                self.ready.push(slot);
                 return Some(transmit);
             }
-            self.agenda.set_deadline(slot, peer.settle(now, &mut self.context));
+            self.timers.set_deadline(slot, peer.end_turn(now, &mut self.context));
         }
     }
 
     /// Valid once `poll_transmit` has returned `None`.
     pub fn poll_timeout(&mut self) -> Option<Time> {
-        self.agenda.next_deadline()
+        self.timers.next_deadline()
     }
 
     /// Complete once `poll_transmit` has returned `None`.
@@ -259,6 +285,12 @@ impl Endpoint {
 
     pub fn peer_status(&self, now: Time, peer: PeerId) -> Option<PeerStatus> {
         self.peers.get(peer).map(|peer| peer.status(now))
+    }
+
+    /// Whether two machines have lately taken turns at using this peer's private key. It becomes true
+    /// with an [`Event::Connected`].
+    pub fn has_duplicate_key(&self, now: Time, peer: PeerId) -> bool {
+        self.peers.get(peer).is_some_and(|peer| peer.has_duplicate_key(now))
     }
 
     /// Drops that belong to no peer.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Peer;
-use super::live::Live;
+use super::established::Established;
 use crate::endpoint::Event;
 use crate::endpoint::context::Context;
 use crate::endpoint::keyring::{Keyring, Keys};
@@ -12,7 +12,9 @@ use crate::{MAX_BATCH, MAX_PATHS, Route, Time};
 
 impl Peer {
     pub(super) fn continues(&self, role: Role, name: u64) -> bool {
-        self.live.as_ref().is_some_and(|live| live.role == role && live.name == name)
+        self.established
+            .as_ref()
+            .is_some_and(|established| established.role == role && established.name == name)
     }
 
     /// A response for the session called `name` came over `route` after `rtt`.
@@ -25,15 +27,15 @@ impl Peer {
         context: &mut Context,
     ) {
         let is_new = self.adopt(now, Role::Dialler, name, keys, context);
-        let Some(live) = &mut self.live else { return };
-        live.rtt = rtt;
+        let Some(established) = &mut self.established else { return };
+        established.rtt = rtt;
         if is_new {
-            live.session.set_dials(now, &self.dials);
-            live.session.handshake_seen(now, route, rtt);
+            established.session.set_dials(now, &self.dials);
+            established.session.handshake_seen(now, route, rtt);
         } else {
-            live.session.ping(now);
+            established.session.ping(now);
         }
-        self.release_waiting(now);
+        self.release_staged(now);
     }
 
     /// `proven` is a route that the initiator is known to receive on, with its round trip.
@@ -42,27 +44,28 @@ impl Peer {
         now: Time,
         name: u64,
         keys: Keys,
-        proven: Option<(Route, Duration)>,
+        validated: Option<(Route, Duration)>,
         context: &mut Context,
     ) {
         let is_new = self.adopt(now, Role::Listener, name, keys, context);
-        if let (true, Some(live), Some((route, rtt))) = (is_new, &mut self.live, proven) {
-            live.session.handshake_seen(now, route, rtt);
+        if let (true, Some(established), Some((route, rtt))) = (is_new, &mut self.established, validated) {
+            established.session.handshake_seen(now, route, rtt);
         }
-        self.release_waiting(now);
+        self.release_staged(now);
     }
 
     /// Gives the keys to the session called `name`, and tells whether it had to be made.
     fn adopt(&mut self, now: Time, role: Role, name: u64, keys: Keys, context: &mut Context) -> bool {
         let continues = self.continues(role, name);
-        if let Some(live) = self.live.as_mut().filter(|_| continues) {
-            live.keys.rotate(now, keys, &mut context.entropy);
+        if let Some(established) = self.established.as_mut().filter(|_| continues) {
+            established.keys.rotate(now, keys, &mut context.entropy);
             return false;
         }
         self.end_session(now, context);
         let session = self.new_session(now, role, context.budget.ceiling(0), context.entropy.number());
         let keys = Keyring::new(now, keys, &mut context.entropy);
-        self.live = Some(Box::new(Live { session, role, name, keys, rtt: Duration::ZERO, held: 0 }));
+        self.established =
+            Some(Box::new(Established { session, role, name, keys, rtt: Duration::ZERO, held: 0 }));
         context.report(Event::Connected(self.id));
         true
     }
@@ -74,49 +77,49 @@ impl Peer {
         session
     }
 
-    fn release_waiting(&mut self, now: Time) {
-        self.waiting.expire(now, &mut self.drops);
-        if let Some(live) = &mut self.live {
-            self.waiting.drain(|packet| live.session.handle_packet(now, packet));
+    fn release_staged(&mut self, now: Time) {
+        self.staged.expire(now, &mut self.drops);
+        if let Some(established) = &mut self.established {
+            self.staged.drain(|packet| established.session.handle_packet(now, packet));
         }
     }
 
     /// Comes before every use of the keys: after a suspend, a packet may be here before the timer is.
     pub(super) fn end_spent_session(&mut self, now: Time, context: &mut Context) {
-        if self.live.as_ref().is_some_and(|live| live.keys.is_spent(now)) {
+        if self.established.as_ref().is_some_and(|established| established.keys.is_spent(now)) {
             self.end_session(now, context);
         }
     }
 
     pub(super) fn end_session(&mut self, now: Time, context: &mut Context) {
-        let Some(live) = self.live.take() else { return };
-        self.drops.merge(live.session.drops());
+        let Some(established) = self.established.take() else { return };
+        self.drops.merge(established.session.drops());
         // What the peer has overruled since is for the peer to remember.
-        self.tuned.retain(|setting| live.session.tuning().get(setting.knob()) == *setting);
-        super::report::add_traffic(&mut self.earlier_traffic, &live.session.status(now).traffic);
+        self.tuned.retain(|setting| established.session.tuning().get(setting.knob()) == *setting);
+        super::report::add_traffic(&mut self.earlier_traffic, &established.session.status(now).traffic);
         // Handshakes under way would continue a session that is no longer here.
-        self.round = None;
-        self.pending.retain(|pending| pending.answer.session != live.name);
-        context.budget.record(live.held, 0);
+        self.outgoing = None;
+        self.pending.retain(|pending| pending.answer.session != established.name);
+        context.budget.record(established.held, 0);
         context.report(Event::Disconnected(self.id));
     }
 
-    /// Says goodbye, and forgets every key but the static ones.
-    pub(crate) fn hang_up(&mut self, now: Time, context: &mut Context) {
+    /// Sends Close frames, and forgets every key but the static ones.
+    pub(crate) fn close(&mut self, now: Time, context: &mut Context) {
         self.end_spent_session(now, context);
-        if let Some(live) = &mut self.live {
-            live.session.close();
+        if let Some(established) = &mut self.established {
+            established.session.close();
             let mut buffer = vec![0; MAX_BATCH];
-            // A goodbye for each path, and room for one batch before it.
+            // A Close frame for each path, and room for one batch before it.
             for _ in 0..2 * MAX_PATHS {
-                match live.session.poll_transmit(now, live.keys.sealer(), &mut buffer) {
+                match established.session.poll_transmit(now, established.keys.sealer(), &mut buffer) {
                     Some(transmit) => context.send_batch(transmit, &buffer),
                     None => break,
                 }
             }
         }
         self.end_session(now, context);
-        self.round = None;
+        self.outgoing = None;
         self.pending.clear();
         self.release_unused_ids(now, context);
     }
@@ -130,8 +133,11 @@ impl Peer {
 
     fn release_unused_ids(&mut self, now: Time, context: &mut Context) {
         self.ids.retain(|&id| {
-            let in_use = self.live.as_ref().is_some_and(|live| live.keys.opener(now, id).is_some())
-                || self.round.as_ref().is_some_and(|round| round.offer.sender == id)
+            let in_use = self
+                .established
+                .as_ref()
+                .is_some_and(|established| established.keys.opener(now, id).is_some())
+                || self.outgoing.as_ref().is_some_and(|outgoing| outgoing.offer.sender == id)
                 || self.pending.iter().any(|pending| pending.answer.sender == id);
             if !in_use {
                 context.ids.remove(&id);

@@ -1,18 +1,20 @@
 //! One configured peer: its session if it has one, and the handshakes that lead to the next.
 
-mod answering;
-mod dialling;
+mod established;
+mod initiator;
 mod lifecycle;
-mod live;
 mod report;
+mod responder;
+mod takeovers;
 
-use self::answering::Pending;
-use self::dialling::Round;
-use self::live::Live;
+use self::established::Established;
+use self::initiator::Outgoing;
+use self::responder::Pending;
+use self::takeovers::Takeovers;
 use super::admission::Admission;
 use super::context::Context;
 use super::routing::{Routing, Side};
-use super::waiting::Waiting;
+use super::staged::Staged;
 use super::{Event, PeerId, PeerSettings, inner};
 use crate::crypto::Header;
 use crate::crypto::envelope::PairKey;
@@ -21,22 +23,24 @@ use crate::status::Traffic;
 use crate::{Dial, DropCounts, DropReason, Knob, Packet, Route, Setting, Time, Transmit};
 
 pub(crate) struct Peer {
-    pub id: PeerId,
-    pub settings: PeerSettings,
-    pub pair: PairKey,
+    id: PeerId,
+    settings: PeerSettings,
+    pair: PairKey,
     /// Those outside the session, and those of earlier sessions.
-    pub drops: DropCounts,
+    drops: DropCounts,
     /// What was set live at this end, at most once for each knob. The next session gets it too.
     tuned: Vec<Setting>,
     dials: Vec<Dial>,
-    live: Option<Box<Live>>,
-    round: Option<Round>,
-    /// Oldest first.
+    established: Option<Box<Established>>,
+    /// The handshake that this end has begun.
+    outgoing: Option<Outgoing>,
+    /// Handshakes that this end has responded to, oldest first.
     pending: Vec<Pending>,
     admission: Admission,
+    takeovers: Takeovers,
     /// This peer's entries in the endpoint's table of session ids.
     ids: Vec<u32>,
-    waiting: Waiting,
+    staged: Staged,
     earlier_traffic: Traffic,
 }
 
@@ -49,20 +53,41 @@ impl Peer {
             tuned: Vec::new(),
             settings,
             dials: Vec::new(),
-            live: None,
-            round: None,
+            established: None,
+            outgoing: None,
             pending: Vec::new(),
             admission: Admission::new(context.entropy.number()),
+            takeovers: Takeovers::default(),
             ids: Vec::new(),
-            waiting: Waiting::default(),
+            staged: Staged::default(),
             earlier_traffic: Traffic::default(),
         }
+    }
+
+    pub(crate) fn id(&self) -> PeerId {
+        self.id
+    }
+
+    pub(crate) fn settings(&self) -> &PeerSettings {
+        &self.settings
+    }
+
+    pub(crate) fn pair(&self) -> &PairKey {
+        &self.pair
+    }
+
+    pub(crate) fn has_duplicate_key(&self, now: Time) -> bool {
+        self.takeovers.has_duplicate_key(now)
+    }
+
+    pub(crate) fn count_drop(&mut self, reason: DropReason) {
+        self.drops.count(reason);
     }
 
     /// A knob that the new settings leave as it was keeps any value that it was given live.
     pub(crate) fn update(&mut self, now: Time, settings: PeerSettings, context: &mut Context) {
         if settings.preshared_key != self.settings.preshared_key {
-            self.hang_up(now, context);
+            self.close(now, context);
         }
         for setting in Knob::ALL.iter().map(|knob| settings.tuning.get(*knob)) {
             if setting != self.settings.tuning.get(setting.knob()) {
@@ -79,22 +104,22 @@ impl Peer {
 
     fn retune(&mut self, now: Time, setting: Setting) {
         self.tuned.retain(|earlier| earlier.knob() != setting.knob());
-        if let Some(live) = &mut self.live {
-            live.session.tune(now, setting);
+        if let Some(established) = &mut self.established {
+            established.session.tune(now, setting);
         }
     }
 
     pub(crate) fn handle_packet(&mut self, now: Time, packet: Packet<'_>, context: &mut Context) {
         self.end_spent_session(now, context);
-        if let Some(round) = &mut self.round {
-            round.schedule.demand();
+        if let Some(outgoing) = &mut self.outgoing {
+            outgoing.backoff.demand();
         }
-        match &mut self.live {
-            Some(live) => {
-                live.rebalance(&mut context.budget);
-                live.session.handle_packet(now, packet);
+        match &mut self.established {
+            Some(established) => {
+                established.rebalance(&mut context.budget);
+                established.session.handle_packet(now, packet);
             }
-            None => self.waiting.push(now, packet, &mut self.drops),
+            None => self.staged.push(now, packet, &mut self.drops),
         }
     }
 
@@ -108,37 +133,38 @@ impl Peer {
     ) -> Result<(), DropReason> {
         self.end_spent_session(now, context);
         let length = datagram.len();
-        let (number, frames) = match &self.live {
-            Some(live) if live.keys.opener(now, header.receiver).is_some() => {
-                live.open(now, header, datagram)
+        let (number, frames) = match &self.established {
+            Some(established) if established.keys.opener(now, header.receiver).is_some() => {
+                established.open(now, header, datagram)
             }
             _ => self.confirm(now, header, datagram, context),
         }?;
-        let live = self.live.as_mut().ok_or(DropReason::UnknownSession)?;
-        live.keys.opened(now, header.receiver, length);
-        live.rebalance(&mut context.budget);
+        let established = self.established.as_mut().ok_or(DropReason::UnknownSession)?;
+        established.keys.opened(now, header.receiver, length);
+        established.rebalance(&mut context.budget);
         let mut check = |packet: Packet<'_>| match inner::check(packet) {
             Some(inner) if routing.owner(Side::Source, inner.source) == Some(self.id) => deliver(packet),
+            Some(inner) if inner.is_link_announcement() => {}
             Some(_) => self.drops.count(DropReason::Spoofed),
             None => self.drops.count(DropReason::BadPacket),
         };
-        live.session.handle_frames(now, route, header.path, number, frames, &mut check);
+        established.session.handle_frames(now, route, header.path, number, frames, &mut check);
         Ok(())
     }
 
     pub(crate) fn handle_timeout(&mut self, now: Time, context: &mut Context) {
         self.expire(now, context);
-        if let Some(live) = &mut self.live {
-            live.session.handle_timeout(now);
+        if let Some(established) = &mut self.established {
+            established.session.handle_timeout(now);
         }
     }
 
     fn expire(&mut self, now: Time, context: &mut Context) {
         self.end_spent_session(now, context);
         self.pending.retain(|pending| now < pending.expires);
-        self.waiting.expire(now, &mut self.drops);
-        if let Some(live) = &mut self.live {
-            live.keys.erase_expired(now);
+        self.staged.expire(now, &mut self.drops);
+        if let Some(established) = &mut self.established {
+            established.keys.erase_expired(now);
         }
     }
 
@@ -149,15 +175,17 @@ impl Peer {
         context: &mut Context,
     ) -> Option<Transmit> {
         self.end_spent_session(now, context);
-        let live = self.live.as_mut()?;
-        let transmit = live.session.poll_transmit(now, live.keys.sealer(), buffer)?;
-        live.keys.used(transmit.len);
+        let established = self.established.as_mut()?;
+        let transmit = established.session.poll_transmit(now, established.keys.sealer(), buffer)?;
+        established.keys.used(transmit.len);
         Some(transmit)
     }
 
-    /// Once the session has nothing more to send: acts on its news, and tells when to be woken.
-    pub(crate) fn settle(&mut self, now: Time, context: &mut Context) -> Option<Time> {
-        while let Some(event) = self.live.as_mut().and_then(|live| live.session.poll_event()) {
+    /// Once the session has nothing more to send: acts on its events, and tells when to be woken.
+    pub(crate) fn end_turn(&mut self, now: Time, context: &mut Context) -> Option<Time> {
+        while let Some(event) =
+            self.established.as_mut().and_then(|established| established.session.poll_event())
+        {
             let peer = self.id;
             match event {
                 SessionEvent::Closed => self.end_session(now, context),
@@ -167,15 +195,15 @@ impl Peer {
                 }
             }
         }
-        if let Some(live) = &mut self.live {
-            live.rebalance(&mut context.budget);
+        if let Some(established) = &mut self.established {
+            established.rebalance(&mut context.budget);
         }
         let deadlines = [
             self.dial(now, context),
-            self.live.as_ref().and_then(|live| live.session.poll_timeout()),
-            self.live.as_ref().map(|live| live.keys.deadline()),
+            self.established.as_ref().and_then(|established| established.session.poll_timeout()),
+            self.established.as_ref().map(|established| established.keys.deadline()),
             self.pending.first().map(|pending| pending.expires),
-            self.waiting.deadline(),
+            self.staged.deadline(),
         ];
         deadlines.into_iter().flatten().min()
     }

@@ -1,7 +1,7 @@
 //! A peer's status.
 
 use super::Peer;
-use crate::endpoint::schedule::Need;
+use crate::endpoint::backoff::Purpose;
 use crate::session::{MIN_MEMORY, Role};
 use crate::status::{PathState, PathStatus, PeerState, PeerStatus, Traffic};
 use crate::{Dial, Mode, Time};
@@ -9,11 +9,11 @@ use crate::{Dial, Mode, Time};
 impl Peer {
     pub(crate) fn status(&self, now: Time) -> PeerStatus {
         let mut drops = self.drops.clone();
-        let mut status = match &self.live {
-            Some(live) => {
-                drops.merge(live.session.drops());
-                let handshake_age_s = Some((now - live.keys.made()).as_secs_f64());
-                PeerStatus { handshake_age_s, ..live.session.status(now) }
+        let mut status = match &self.established {
+            Some(established) => {
+                drops.merge(established.session.drops());
+                let handshake_age_s = Some((now - established.keys.made()).as_secs_f64());
+                PeerStatus { handshake_age_s, ..established.session.status(now) }
             }
             None => self.status_without_session(now),
         };
@@ -24,13 +24,15 @@ impl Peer {
             allowed_ips: self.settings.allowed_ips.iter().map(ToString::to_string).collect(),
             state: self.state(),
             drops: drops.by_name(),
+            duplicate_key: self.has_duplicate_key(now),
+            sessions_lost: self.takeovers.sessions_lost(now),
             ..status
         }
     }
 
     fn state(&self) -> PeerState {
-        match (self.round.as_ref().map(|round| round.schedule.need), &self.live) {
-            (Some(Need::Connect | Need::Recover), _) => PeerState::Connecting,
+        match (self.outgoing.as_ref().map(|outgoing| outgoing.backoff.purpose()), &self.established) {
+            (Some(Purpose::Connect | Purpose::Recover), _) => PeerState::Connecting,
             (_, Some(_)) => PeerState::Connected,
             (_, None) => PeerState::Waiting,
         }
@@ -41,17 +43,17 @@ impl Peer {
             // The values that a session would start with.
             tuning: self.new_session(now, Role::Listener, MIN_MEMORY, 0).status(now).tuning,
             paths: self.dials.iter().map(|dial| self.dial_status(now, dial)).collect(),
-            queue_bytes: self.waiting.bytes() as u64,
-            memory_bytes: self.waiting.bytes() as u64,
+            queue_bytes: self.staged.bytes() as u64,
+            memory_bytes: self.staged.bytes() as u64,
             ..PeerStatus::default()
         }
     }
 
     fn dial_status(&self, now: Time, dial: &Dial) -> PathStatus {
-        let state = match &self.round {
+        let state = match &self.outgoing {
             _ if dial.mode == Mode::Off => PathState::Off,
             _ if dial.routes.is_empty() => PathState::Down,
-            Some(round) => round.schedule.path_state(now),
+            Some(outgoing) => outgoing.backoff.path_state(now),
             None => PathState::Probing,
         };
         PathStatus {

@@ -6,28 +6,32 @@ use std::time::Duration;
 use crate::{DropCounts, DropReason, MAX_PACKET, Packet, Time};
 
 /// Long enough for a handshake on a bad link. After it, whoever sent the packet has tried again.
-const PATIENCE: Duration = Duration::from_secs(4);
+const MAX_WAIT: Duration = Duration::from_secs(4);
 /// Room for the opening packets of many connections, or for one of the largest.
 const MAX_PACKETS: usize = 128;
 const MAX_BYTES: usize = MAX_PACKET;
 
 #[derive(Default)]
-pub(crate) struct Waiting {
-    packets: VecDeque<Held>,
+pub(crate) struct Staged {
+    packets: VecDeque<Entry>,
     bytes: usize,
 }
 
-struct Held {
+struct Entry {
     expires: Time,
     bytes: Box<[u8]>,
     mss: u16,
 }
 
-impl Waiting {
+impl Staged {
     /// The oldest packets make room.
     pub(crate) fn push(&mut self, now: Time, packet: Packet<'_>, drops: &mut DropCounts) {
         self.bytes += packet.bytes.len();
-        self.packets.push_back(Held { expires: now + PATIENCE, bytes: packet.bytes.into(), mss: packet.mss });
+        self.packets.push_back(Entry {
+            expires: now + MAX_WAIT,
+            bytes: packet.bytes.into(),
+            mss: packet.mss,
+        });
         while self.packets.len() > MAX_PACKETS || self.bytes > MAX_BYTES {
             self.drop_oldest(DropReason::QueueFull, drops);
         }
@@ -40,7 +44,7 @@ impl Waiting {
     }
 
     pub(crate) fn deadline(&self) -> Option<Time> {
-        self.packets.front().map(|held| held.expires)
+        self.packets.front().map(|entry| entry.expires)
     }
 
     pub(crate) fn bytes(&self) -> usize {
@@ -48,14 +52,14 @@ impl Waiting {
     }
 
     pub(crate) fn drain(&mut self, mut each: impl FnMut(Packet<'_>)) {
-        for held in std::mem::take(self).packets {
-            each(Packet { bytes: &held.bytes, mss: held.mss });
+        for entry in std::mem::take(self).packets {
+            each(Packet { bytes: &entry.bytes, mss: entry.mss });
         }
     }
 
     fn drop_oldest(&mut self, reason: DropReason, drops: &mut DropCounts) {
-        if let Some(held) = self.packets.pop_front() {
-            self.bytes -= held.bytes.len();
+        if let Some(entry) = self.packets.pop_front() {
+            self.bytes -= entry.bytes.len();
             drops.count(reason);
         }
     }

@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 
 use super::Peer;
-use super::answering::PENDING_LIFETIME;
+use super::established::NextHandshake;
+use super::responder::PENDING_LIFETIME;
 use crate::crypto::envelope::{Mac, Response};
 use crate::crypto::handshake::{Answer, Initiator, Offer};
 use crate::endpoint::Event;
+use crate::endpoint::backoff::{Backoff, Purpose, usable};
 use crate::endpoint::context::Context;
 use crate::endpoint::keyring::Keys;
-use crate::endpoint::schedule::{Need, Schedule, usable};
 use crate::session::Role;
 use crate::{Dial, DropReason, Route, Time};
 
@@ -17,8 +18,8 @@ use crate::{Dial, DropReason, Route, Time};
 const MAX_ATTEMPTS: usize = 8;
 
 /// The tries at one handshake. Each has a new ephemeral key; all make the same offer.
-pub(crate) struct Round {
-    pub schedule: Schedule,
+pub(crate) struct Outgoing {
+    pub backoff: Backoff,
     pub offer: Offer,
     attempts: VecDeque<Attempt>,
 }
@@ -31,71 +32,75 @@ struct Attempt {
 
 impl Peer {
     pub(crate) fn set_dials(&mut self, now: Time, dials: &[Dial]) {
-        if let Some(round) = self.round.as_mut().filter(|_| self.dials != dials) {
+        if let Some(outgoing) = self.outgoing.as_mut().filter(|_| self.dials != dials) {
             // A new socket is what `Event::Silent` asks for, and must not undo the backoff.
             if differ_only_in_sockets(&self.dials, dials) {
-                round.schedule.try_now(now);
+                outgoing.backoff.try_now(now);
             } else {
-                round.schedule = Schedule::new(now, round.schedule.need);
+                outgoing.backoff = Backoff::new(now, outgoing.backoff.purpose());
             }
         }
         self.dials = dials.to_vec();
-        if let Some(live) = self.live.as_mut().filter(|live| live.role == Role::Dialler) {
-            live.session.set_dials(now, dials);
+        if let Some(established) =
+            self.established.as_mut().filter(|established| established.role == Role::Dialler)
+        {
+            established.session.set_dials(now, dials);
         }
     }
 
     /// Starts, continues or calls off a handshake, and tells when to look again.
     pub(super) fn dial(&mut self, now: Time, context: &mut Context) -> Option<Time> {
-        let need = match &self.live {
-            _ if context.closed || usable(&self.dials).next().is_none() => Err(None),
-            Some(live) => live.need(now),
-            None => Ok(Need::Connect),
+        let next = match &self.established {
+            _ if context.closed || usable(&self.dials).next().is_none() => NextHandshake::Never,
+            Some(established) => established.next_handshake(now),
+            None => NextHandshake::Now(Purpose::Connect),
         };
-        let (need, round) = match (need, self.round.take()) {
-            (Ok(need), round) => (need, round),
-            (Err(later), _) => return later,
+        let outgoing = self.outgoing.take();
+        let purpose = match next {
+            NextHandshake::Now(purpose) => purpose,
+            NextHandshake::At(later) => return Some(later),
+            NextHandshake::Never => return None,
         };
-        let mut round = round.unwrap_or_else(|| self.begin_round(now, need, context));
-        if round.schedule.need != need {
-            round.schedule = Schedule::new(now, need);
+        let mut outgoing = outgoing.unwrap_or_else(|| self.begin_handshake(now, purpose, context));
+        if outgoing.backoff.purpose() != purpose {
+            outgoing.backoff = Backoff::new(now, purpose);
         }
-        if round.schedule.is_due(now) {
-            self.initiate(now, &mut round, context);
+        if outgoing.backoff.is_due(now) {
+            self.initiate(now, &mut outgoing, context);
         }
-        if round.schedule.take_silence(now) {
+        if outgoing.backoff.take_silence(now) {
             for dial in usable(&self.dials) {
                 context.report(Event::Silent { peer: self.id, interface: dial.interface.clone() });
             }
         }
-        Some(self.round.insert(round).schedule.deadline())
+        Some(self.outgoing.insert(outgoing).backoff.deadline())
     }
 
-    fn begin_round(&mut self, now: Time, need: Need, context: &mut Context) -> Round {
-        let continued = self.live.as_ref().filter(|live| live.role == Role::Dialler);
-        let session = continued.map_or(0, |live| live.name);
+    fn begin_handshake(&mut self, now: Time, purpose: Purpose, context: &mut Context) -> Outgoing {
+        let continued = self.established.as_ref().filter(|established| established.role == Role::Dialler);
+        let session = continued.map_or(0, |established| established.name);
         let offer = Offer::new(context.cipher, self.issue_id(now, context), session);
-        Round { schedule: Schedule::new(now, need), offer, attempts: VecDeque::new() }
+        Outgoing { backoff: Backoff::new(now, purpose), offer, attempts: VecDeque::new() }
     }
 
-    fn initiate(&self, now: Time, round: &mut Round, context: &mut Context) {
-        let best = self.live.as_ref().and_then(|live| live.session.best_route());
-        let routes = round.schedule.take_try(now, &self.dials, best, context.entropy.fraction());
+    fn initiate(&self, now: Time, outgoing: &mut Outgoing, context: &mut Context) {
+        let best = self.established.as_ref().and_then(|established| established.session.best_route());
+        let routes = outgoing.backoff.take_try(now, &self.dials, best, context.entropy.fraction());
         let Some((initiator, noise)) = Initiator::start(
             &context.identity,
             self.pair.remote(),
             self.settings.preshared_key.as_ref(),
-            &round.offer.encode(),
+            &outgoing.offer.encode(),
             &mut context.entropy,
         ) else {
             return;
         };
         let (datagram, mac) = self.pair.wrap_initiation(&noise, context.next_stamp(now));
         routes.into_iter().for_each(|route| context.send(route, &datagram));
-        if round.attempts.len() == MAX_ATTEMPTS {
-            round.attempts.pop_front();
+        if outgoing.attempts.len() == MAX_ATTEMPTS {
+            outgoing.attempts.pop_front();
         }
-        round.attempts.push_back(Attempt { mac, sent: now, initiator });
+        outgoing.attempts.push_back(Attempt { mac, sent: now, initiator });
     }
 
     pub(crate) fn handle_response(
@@ -106,10 +111,10 @@ impl Peer {
         context: &mut Context,
     ) -> Result<(), DropReason> {
         self.end_spent_session(now, context);
-        let round = self.round.as_mut().filter(|round| round.offer.sender == response.receiver);
-        let Round { offer, attempts, .. } = round.ok_or(DropReason::StaleHandshake)?;
-        let answered = attempts.iter().position(|attempt| self.pair.check_response(&attempt.mac, response));
-        let attempt = answered.and_then(|at| attempts.remove(at)).ok_or(DropReason::Forged)?;
+        let outgoing = self.outgoing.as_mut().filter(|outgoing| outgoing.offer.sender == response.receiver);
+        let Outgoing { offer, attempts, .. } = outgoing.ok_or(DropReason::StaleHandshake)?;
+        let matching = attempts.iter().position(|attempt| self.pair.check_response(&attempt.mac, response));
+        let attempt = matching.and_then(|at| attempts.remove(at)).ok_or(DropReason::Forged)?;
         let rtt = now - attempt.sent;
         if rtt >= PENDING_LIFETIME {
             return Err(DropReason::StaleHandshake);
@@ -123,8 +128,11 @@ impl Peer {
             sealer: secrets.sealer(answer.cipher, answer.sender),
             opener: secrets.opener(answer.cipher),
         };
-        self.round = None;
-        if self.has_right_of_way(context) {
+        if offer.session != 0 && answer.session != offer.session {
+            self.takeovers.session_lost(now);
+        }
+        self.outgoing = None;
+        if self.wins_tie_break(context) {
             self.pending.clear();
         }
         self.adopt_as_dialler(now, answer.session, keys, (route, rtt), context);

@@ -1,39 +1,17 @@
-//! Which peers have something to send now, and when each must be woken.
-
-use std::collections::VecDeque;
+//! When each peer must be woken.
 
 use crate::Time;
 
 /// Peers are known here by their slots. Nothing allocates once every slot has been seen.
 #[derive(Default)]
-pub(crate) struct Agenda {
-    /// Served in turn, one batch each.
-    ready: VecDeque<usize>,
+pub(crate) struct TimerHeap {
     /// A binary min-heap with at most one entry for each slot, which is moved when its deadline changes.
     heap: Vec<(Time, usize)>,
-    slots: Vec<Slot>,
+    /// Where in the heap each slot's entry is.
+    positions: Vec<Option<usize>>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    ready: bool,
-    position: Option<usize>,
-}
-
-impl Agenda {
-    /// Puts `slot` at the back of the ready list, unless it is on it.
-    pub(crate) fn wake(&mut self, slot: usize) {
-        if !std::mem::replace(&mut self.slot(slot).ready, true) {
-            self.ready.push_back(slot);
-        }
-    }
-
-    pub(crate) fn pop_ready(&mut self) -> Option<usize> {
-        let slot = self.ready.pop_front()?;
-        self.slots[slot].ready = false;
-        Some(slot)
-    }
-
+impl TimerHeap {
     pub(crate) fn next_deadline(&self) -> Option<Time> {
         self.heap.first().map(|(deadline, _)| *deadline)
     }
@@ -45,7 +23,10 @@ impl Agenda {
     }
 
     pub(crate) fn set_deadline(&mut self, slot: usize, deadline: Option<Time>) {
-        match (self.slot(slot).position.take(), deadline) {
+        if slot >= self.positions.len() {
+            self.positions.resize(slot + 1, None);
+        }
+        match (self.positions[slot].take(), deadline) {
             (None, None) => {}
             (Some(position), Some(deadline)) => self.place(position, (deadline, slot)),
             (None, Some(deadline)) => {
@@ -79,14 +60,7 @@ impl Agenda {
 
     fn put(&mut self, at: usize, entry: (Time, usize)) {
         self.heap[at] = entry;
-        self.slots[entry.1].position = Some(at);
-    }
-
-    fn slot(&mut self, slot: usize) -> &mut Slot {
-        if slot >= self.slots.len() {
-            self.slots.resize(slot + 1, Slot::default());
-        }
-        &mut self.slots[slot]
+        self.positions[entry.1] = Some(at);
     }
 }
 
@@ -97,25 +71,18 @@ mod tests {
 
     #[test]
     fn the_next_deadline_is_always_the_least_and_each_slot_has_one_entry() {
-        let (mut agenda, mut model, mut entropy) = (Agenda::default(), [None; 50], Entropy::new([0; 32]));
+        let (mut timers, mut model, mut entropy) = (TimerHeap::default(), [None; 50], Entropy::new([0; 32]));
         for _ in 0..5000 {
             let [slot, nanos, choice, ..] = *entropy.secret();
             let (slot, time) = (usize::from(slot) % model.len(), Time::from_nanos(nanos.into()));
             if choice < 200 {
                 model[slot] = (choice < 170).then_some(time);
-                agenda.set_deadline(slot, model[slot]);
-            } else if let Some(due) = agenda.pop_due(time) {
+                timers.set_deadline(slot, model[slot]);
+            } else if let Some(due) = timers.pop_due(time) {
                 assert!(model[due].take().unwrap() <= time);
             }
-            assert_eq!(agenda.next_deadline(), model.iter().flatten().min().copied());
-            assert_eq!(agenda.heap.len(), model.iter().flatten().count());
+            assert_eq!(timers.next_deadline(), model.iter().flatten().min().copied());
+            assert_eq!(timers.heap.len(), model.iter().flatten().count());
         }
-    }
-
-    #[test]
-    fn waking_a_slot_again_does_not_give_it_another_turn() {
-        let mut agenda = Agenda::default();
-        [3, 1, 3, 3].into_iter().for_each(|slot| agenda.wake(slot));
-        assert_eq!([(); 3].map(|()| agenda.pop_ready()), [Some(3), Some(1), None]);
     }
 }

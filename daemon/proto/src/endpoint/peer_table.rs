@@ -8,7 +8,7 @@ use crate::crypto::PublicKey;
 use crate::crypto::envelope::{Initiation, Stamp};
 
 #[derive(Default)]
-pub(crate) struct Roster {
+pub(crate) struct PeerTable {
     slots: Vec<Option<Box<Peer>>>,
     vacant: Vec<usize>,
     /// How many peers there have ever been.
@@ -17,7 +17,7 @@ pub(crate) struct Roster {
     by_steering: FxHashMap<u8, Vec<PeerId>>,
 }
 
-impl Roster {
+impl PeerTable {
     pub(crate) fn insert(&mut self, make: impl FnOnce(PeerId) -> Peer) -> &mut Peer {
         let slot = self.vacant.pop().unwrap_or_else(|| {
             self.slots.push(None);
@@ -25,16 +25,19 @@ impl Roster {
         });
         self.serial = self.serial.wrapping_add(1);
         let peer = make(PeerId { serial: self.serial, slot: slot as u32 });
-        self.by_key.insert(peer.settings.public_key, peer.id);
-        self.by_steering.entry(peer.pair.steering()).or_default().push(peer.id);
+        self.by_key.insert(peer.settings().public_key, peer.id());
+        // With such a key the pair's secret is no secret, so a stranger could make us do a Diffie-Hellman.
+        if !peer.settings().public_key.has_small_order() {
+            self.by_steering.entry(peer.pair().steering()).or_default().push(peer.id());
+        }
         self.slots[slot].insert(Box::new(peer))
     }
 
     pub(crate) fn remove(&mut self, id: PeerId) -> Option<Box<Peer>> {
-        let peer = self.slots.get_mut(id.slot())?.take_if(|peer| peer.id == id)?;
+        let peer = self.slots.get_mut(id.slot())?.take_if(|peer| peer.id() == id)?;
         self.vacant.push(id.slot());
-        self.by_key.remove(&peer.settings.public_key);
-        self.by_steering.entry(peer.pair.steering()).or_default().retain(|other| *other != id);
+        self.by_key.remove(&peer.settings().public_key);
+        self.by_steering.entry(peer.pair().steering()).or_default().retain(|other| *other != id);
         Some(peer)
     }
 
@@ -43,11 +46,11 @@ impl Roster {
     }
 
     pub(crate) fn get(&self, id: PeerId) -> Option<&Peer> {
-        self.slots.get(id.slot())?.as_deref().filter(|peer| peer.id == id)
+        self.slots.get(id.slot())?.as_deref().filter(|peer| peer.id() == id)
     }
 
     pub(crate) fn get_mut(&mut self, id: PeerId) -> Option<&mut Peer> {
-        self.at(id.slot()).filter(|peer| peer.id == id)
+        self.at(id.slot()).filter(|peer| peer.id() == id)
     }
 
     pub(crate) fn at(&mut self, slot: usize) -> Option<&mut Peer> {
@@ -61,7 +64,7 @@ impl Roster {
     /// The peer that made `initiation`. It takes one hash for every 256 peers.
     pub(crate) fn sender_of(&self, initiation: &Initiation<'_>) -> Option<(PeerId, Stamp)> {
         let candidates = self.by_steering.get(&initiation.steering)?;
-        candidates.iter().find_map(|&id| Some((id, self.get(id)?.pair.check_initiation(initiation)?)))
+        candidates.iter().find_map(|&id| Some((id, self.get(id)?.pair().check_initiation(initiation)?)))
     }
 
     pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Peer> {

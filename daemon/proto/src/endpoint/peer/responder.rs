@@ -12,18 +12,20 @@ use crate::endpoint::keyring::Keys;
 use crate::session::Role;
 use crate::{DropReason, MAX_PATHS, Route, Time};
 
-/// How long an answered handshake waits for its first sealed datagram. None is ever evicted sooner;
+/// How long a pending handshake waits for its first sealed datagram. None is ever evicted sooner;
 /// their number is bounded by what admission lets through in this time, which is 64.
 pub(crate) const PENDING_LIFETIME: Duration = Duration::from_secs(8);
 
-/// Copies of one initiation that are answered: one for each uplink and each of a few addresses.
+/// Copies of one initiation that get a response: one for each uplink and each of a few addresses.
 const MAX_COPIES: usize = 4 * MAX_PATHS;
 
-/// A handshake that was answered.
+/// A handshake whose response has been sent.
 pub(crate) struct Pending {
     pub answer: Answer,
     pub expires: Time,
     initiation: Mac,
+    /// The initiator's run.
+    run: u64,
     response: Vec<u8>,
     copies: usize,
     /// If every copy went one way, the initiator cannot use the keys unless it receives there.
@@ -43,7 +45,7 @@ impl Peer {
         context: &mut Context,
     ) -> Result<(), DropReason> {
         self.expire(now, context);
-        if context.closed || self.awaits_confirmation(now) && self.has_right_of_way(context) {
+        if context.closed || self.awaits_confirmation(now) && self.wins_tie_break(context) {
             return Err(DropReason::StaleHandshake);
         }
         if context.outbox_is_full() {
@@ -53,7 +55,7 @@ impl Peer {
         let at = known.unwrap_or(self.pending.len());
         if known.is_none() {
             self.admission.admit(now, route.remote.ip(), stamp, &mut context.handshakes)?;
-            let pending = self.answer(now, route, initiation, context)?;
+            let pending = self.respond(now, route, initiation, stamp, context)?;
             self.pending.push(pending);
         }
         let pending = &mut self.pending[at];
@@ -67,21 +69,22 @@ impl Peer {
     }
 
     /// When both ends dial at once, each would give its own session up for the other's. So the end
-    /// with the lesser public key, once answered, ignores the other's handshakes until it is heard.
-    pub(super) fn has_right_of_way(&self, context: &Context) -> bool {
+    /// with the lesser public key, once it has a response, ignores the other's handshakes until it is heard.
+    pub(super) fn wins_tie_break(&self, context: &Context) -> bool {
         context.identity.public() < self.pair.remote()
     }
 
     fn awaits_confirmation(&self, now: Time) -> bool {
-        let since = self.live.as_ref().and_then(|live| live.keys.unconfirmed_since());
+        let since = self.established.as_ref().and_then(|established| established.keys.unconfirmed_since());
         since.is_some_and(|since| now < since + PENDING_LIFETIME)
     }
 
-    fn answer(
+    fn respond(
         &mut self,
         now: Time,
         route: Route,
         initiation: &Initiation<'_>,
+        stamp: Stamp,
         context: &mut Context,
     ) -> Result<Pending, DropReason> {
         let (responder, payload) = Responder::start(
@@ -103,6 +106,7 @@ impl Peer {
             answer,
             expires: now + PENDING_LIFETIME,
             initiation: initiation.mac,
+            run: stamp.run,
             response: self.pair.wrap_response(&initiation.mac, offer.sender, &noise),
             copies: 0,
             only_route: Some(route),
@@ -122,10 +126,10 @@ impl Peer {
     ) -> Result<(u64, &'a [u8]), DropReason> {
         let named = |pending: &Pending| pending.answer.sender == header.receiver && now < pending.expires;
         let at = self.pending.iter().position(named).ok_or(DropReason::UnknownSession)?;
-        let Pending { answer, receiver, expires, only_route, ref secrets, .. } = self.pending[at];
-        let number = match &self.live {
-            Some(live) if self.continues(Role::Listener, answer.session) => {
-                live.session.packet_number(header.path, header.truncated)?
+        let Pending { answer, run, receiver, expires, only_route, ref secrets, .. } = self.pending[at];
+        let number = match &self.established {
+            Some(established) if self.continues(Role::Listener, answer.session) => {
+                established.session.packet_number(header.path, header.truncated)?
             }
             _ if usize::from(header.path) < MAX_PATHS => header.truncated.into(),
             _ => return Err(DropReason::Malformed),
@@ -135,9 +139,10 @@ impl Peer {
         let keys = Keys { id: answer.sender, sealer: secrets.sealer(answer.cipher, receiver), opener };
         // A straggler under an earlier handshake's keys must not turn the clock back.
         self.pending.drain(..=at);
-        self.round = None;
-        let proven = only_route.map(|route| (route, now - (expires - PENDING_LIFETIME)));
-        self.adopt_as_listener(now, answer.session, keys, proven, context);
+        self.outgoing = None;
+        self.takeovers.confirmed(now, run);
+        let validated = only_route.map(|route| (route, now - (expires - PENDING_LIFETIME)));
+        self.adopt_as_listener(now, answer.session, keys, validated, context);
         Ok((number, frames))
     }
 }

@@ -3,20 +3,26 @@
 use std::time::Duration;
 
 use crate::crypto::Header;
+use crate::endpoint::backoff::Purpose;
 use crate::endpoint::budget::Budget;
 use crate::endpoint::keyring::Keyring;
-use crate::endpoint::schedule::Need;
 use crate::session::{Role, Session};
 use crate::{DropReason, Time};
 
-/// How long a dialler waits for any answer before it suspects that the peer has lost the session:
+/// How long a dialler waits for any datagram before it suspects that the peer has lost the session:
 /// three round trips, within these bounds. The upper one allows for a round trip taken in a queue.
-const LEAST_PATIENCE: Duration = Duration::from_secs(1);
-const MOST_PATIENCE: Duration = Duration::from_millis(1500);
+const MIN_RECOVERY_TIMEOUT: Duration = Duration::from_secs(1);
+const MAX_RECOVERY_TIMEOUT: Duration = Duration::from_millis(1500);
 /// A listener that can dial too leaves recovery to the dialler at first, which can keep the session.
-const LISTENER_PATIENCE: Duration = Duration::from_secs(5);
+const LISTENER_RECOVERY_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub(crate) struct Live {
+pub(crate) enum NextHandshake {
+    Now(Purpose),
+    At(Time),
+    Never,
+}
+
+pub(crate) struct Established {
     pub session: Session,
     pub role: Role,
     /// What a later handshake calls this session in order to continue it.
@@ -28,7 +34,7 @@ pub(crate) struct Live {
     pub held: usize,
 }
 
-impl Live {
+impl Established {
     /// The packet number and the frames of an authentic datagram that was not seen before.
     pub(crate) fn open<'a>(
         &self,
@@ -49,19 +55,19 @@ impl Live {
         self.session.set_memory_limit(budget.ceiling(held));
     }
 
-    /// Why a handshake is wanted now; or else when one will be, as things stand.
-    pub(crate) fn need(&self, now: Time) -> Result<Need, Option<Time>> {
-        let patience = match self.role {
-            Role::Dialler => (self.rtt * 3).clamp(LEAST_PATIENCE, MOST_PATIENCE),
-            Role::Listener => LISTENER_PATIENCE,
+    /// Whether a handshake is due, as things stand.
+    pub(crate) fn next_handshake(&self, now: Time) -> NextHandshake {
+        let timeout = match self.role {
+            Role::Dialler => (self.rtt * 3).clamp(MIN_RECOVERY_TIMEOUT, MAX_RECOVERY_TIMEOUT),
+            Role::Listener => LISTENER_RECOVERY_TIMEOUT,
         };
-        let unanswered = self.keys.unconfirmed_since().or_else(|| self.session.unanswered_since());
-        let recover_at = unanswered.map(|since| since + patience);
+        let silent_since = self.keys.unconfirmed_since().or_else(|| self.session.unanswered_since());
+        let recover_at = silent_since.map(|since| since + timeout);
         let rekey_at = (self.role == Role::Dialler).then(|| self.keys.rekey_at());
         match (recover_at, rekey_at) {
-            (Some(at), _) if at <= now => Ok(Need::Recover),
-            (_, Some(at)) if at <= now => Ok(Need::Rekey),
-            _ => Err(recover_at.into_iter().chain(rekey_at).min()),
+            (Some(at), _) if at <= now => NextHandshake::Now(Purpose::Recover),
+            (_, Some(at)) if at <= now => NextHandshake::Now(Purpose::Rekey),
+            _ => recover_at.into_iter().chain(rekey_at).min().map_or(NextHandshake::Never, NextHandshake::At),
         }
     }
 }

@@ -5,18 +5,18 @@ use std::time::Duration;
 use crate::status::PathState;
 use crate::{Dial, Mode, Route, Time};
 
-/// The gap between tries, by how long the peer has been silent. It is short at first, because on a
+/// The interval between tries, by how long the peer has been silent. It is short at first, because on a
 /// lossy link half of all tries fail, and long at last, to spare metered links.
-const GAPS: [(Duration, Duration); 4] = [
+const INTERVALS: [(Duration, Duration); 4] = [
     (Duration::from_secs(1), Duration::from_millis(250)),
     (Duration::from_secs(5), Duration::from_millis(500)),
-    (Duration::from_secs(60), DEMAND_GAP),
+    (Duration::from_secs(60), DEMAND_INTERVAL),
     (Duration::from_secs(300), Duration::from_secs(2)),
 ];
-const LONGEST_GAP: Duration = Duration::from_secs(10);
-/// The longest gap while packets are being sent to the peer.
-const DEMAND_GAP: Duration = Duration::from_secs(1);
-/// Gaps are shortened by up to this share, so that the clients of a restarted server spread out.
+const MAX_INTERVAL: Duration = Duration::from_secs(10);
+/// The longest interval while packets are being sent to the peer.
+const DEMAND_INTERVAL: Duration = Duration::from_secs(1);
+/// Intervals are shortened by up to this share, so that the clients of a restarted server spread out.
 const JITTER: f64 = 0.2;
 
 /// Tries that the other uplinks get before the backup ones join in.
@@ -31,17 +31,17 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
 /// Why a handshake is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Need {
+pub(crate) enum Purpose {
     /// There is no session.
     Connect,
-    /// The session's peer does not answer.
+    /// The session's peer has gone silent.
     Recover,
     /// The session works, and its keys are getting old.
     Rekey,
 }
 
-pub(crate) struct Schedule {
-    pub need: Need,
+pub(crate) struct Backoff {
+    purpose: Purpose,
     began: Time,
     tries: u32,
     last_try: Time,
@@ -50,10 +50,10 @@ pub(crate) struct Schedule {
     next_silence: Time,
 }
 
-impl Schedule {
-    pub(crate) fn new(now: Time, need: Need) -> Schedule {
-        Schedule {
-            need,
+impl Backoff {
+    pub(crate) fn new(now: Time, purpose: Purpose) -> Backoff {
+        Backoff {
+            purpose,
             began: now,
             tries: 0,
             last_try: now,
@@ -63,13 +63,17 @@ impl Schedule {
         }
     }
 
+    pub(crate) fn purpose(&self) -> Purpose {
+        self.purpose
+    }
+
     pub(crate) fn try_now(&mut self, now: Time) {
         self.next_try = now;
     }
 
     /// Somebody has a packet for the peer.
     pub(crate) fn demand(&mut self) {
-        self.next_try = self.next_try.min(self.last_try + DEMAND_GAP);
+        self.next_try = self.next_try.min(self.last_try + DEMAND_INTERVAL);
     }
 
     pub(crate) fn is_due(&self, now: Time) -> bool {
@@ -85,11 +89,14 @@ impl Schedule {
         chance: f64,
     ) -> Vec<Route> {
         let waited = now - self.began;
-        let gap = GAPS.iter().find(|(until, _)| waited < *until).map_or(LONGEST_GAP, |(_, gap)| *gap);
-        let routes = self.routes(dials, best.filter(|_| self.need == Need::Rekey));
+        let interval = INTERVALS
+            .iter()
+            .find(|(until, _)| waited < *until)
+            .map_or(MAX_INTERVAL, |(_, interval)| *interval);
+        let routes = self.routes(dials, best.filter(|_| self.purpose == Purpose::Rekey));
         self.tries = self.tries.saturating_add(1);
         self.last_try = now;
-        self.next_try = now + gap.mul_f64(1.0 - JITTER * chance);
+        self.next_try = now + interval.mul_f64(1.0 - JITTER * chance);
         routes
     }
 
@@ -106,7 +113,7 @@ impl Schedule {
 
     /// Whether it is time to report the uplinks as silent. A session does that for itself.
     pub(crate) fn take_silence(&mut self, now: Time) -> bool {
-        let due = self.need == Need::Connect && self.next_silence <= now;
+        let due = self.purpose == Purpose::Connect && self.next_silence <= now;
         if due {
             self.silence = (self.silence * 2).min(LONGEST_SILENCE);
             self.next_silence = now + self.silence;
@@ -115,7 +122,7 @@ impl Schedule {
     }
 
     pub(crate) fn deadline(&self) -> Time {
-        if self.need == Need::Connect { self.next_try.min(self.next_silence) } else { self.next_try }
+        if self.purpose == Purpose::Connect { self.next_try.min(self.next_silence) } else { self.next_try }
     }
 
     /// The state of a usable uplink while there is no session.
