@@ -17,7 +17,10 @@ const PEER: RateLimit = RateLimit { burst: 16, per_second: 6 };
 /// Lets a thousand peers back in within a second of a restart, for about a third of a core.
 const OVERALL: RateLimit = RateLimit { burst: 256, per_second: 1000 };
 
-/// A peer's source addresses are hashed into this many allowances.
+/// Leaves a run that has long been failing a burst of two, which its slow retries never need more than.
+const MAX_RESERVE: u32 = SOURCE.burst - 2;
+
+/// A peer's source addresses are hashed into this many buckets.
 const SOURCES: usize = 16;
 /// How many of a peer's runs are remembered. Initiations from a forgotten run cost work again.
 const RUNS: usize = 32;
@@ -32,16 +35,34 @@ struct RateLimit {
 pub(crate) struct TokenBucket(Time);
 
 impl TokenBucket {
-    fn after_one(self, now: Time, limit: &RateLimit) -> Option<TokenBucket> {
+    /// The bucket after one token is taken, if `reserve` are then left for others.
+    fn after_one(self, now: Time, limit: &RateLimit, reserve: u32) -> Option<TokenBucket> {
         let cost = Duration::from_secs(1) / limit.per_second;
         let full = self.0.max(now) + cost;
-        (full - now <= cost * limit.burst).then_some(TokenBucket(full))
+        (full - now <= cost * (limit.burst - reserve)).then_some(TokenBucket(full))
+    }
+}
+
+/// One start of the peer's daemon.
+#[derive(Clone, Copy)]
+struct Run {
+    newest: Stamp,
+    /// Initiations admitted since one of the run's handshakes last took effect.
+    unconfirmed: u32,
+}
+
+impl Run {
+    /// The tokens that this run must leave in each bucket: one more each time that its fruitless
+    /// initiations double. A recording never confirms a handshake, so the longer it is played, the
+    /// further it falls behind the real peer, from whichever address it comes.
+    fn reserve(self) -> u32 {
+        (u32::BITS - self.unconfirmed.leading_zeros()).min(MAX_RESERVE)
     }
 }
 
 pub(crate) struct Admission {
-    /// The newest stamp of each run, the most recently admitted last.
-    newest: VecDeque<Stamp>,
+    /// The most recently admitted last.
+    runs: VecDeque<Run>,
     peer: TokenBucket,
     sources: [TokenBucket; SOURCES],
     salt: u64,
@@ -49,7 +70,7 @@ pub(crate) struct Admission {
 
 impl Admission {
     pub(crate) fn new(salt: u64) -> Admission {
-        Admission { newest: VecDeque::new(), peer: TokenBucket::default(), sources: Default::default(), salt }
+        Admission { runs: VecDeque::new(), peer: TokenBucket::default(), sources: Default::default(), salt }
     }
 
     pub(crate) fn admit(
@@ -59,38 +80,47 @@ impl Admission {
         stamp: Stamp,
         overall: &mut TokenBucket,
     ) -> Result<(), DropReason> {
-        let known = self.newest.iter().position(|newest| newest.run == stamp.run);
-        if known.is_some_and(|at| stamp.serial <= self.newest[at].serial) {
+        let known = self.runs.iter().position(|run| run.newest.run == stamp.run);
+        let run = known.map(|at| self.runs[at]);
+        if run.is_some_and(|run| stamp.serial <= run.newest.serial) {
             return Err(DropReason::StaleHandshake);
         }
-        if self.charge(now, source, overall).is_none() {
+        if self.charge(now, source, run.map_or(0, Run::reserve), overall).is_none() {
             // Even a refused initiation outdates the older ones, whose replay may be what used the
-            // allowance up. It stays good itself, for it may yet come over another uplink.
+            // tokens up. It stays good itself, for it may yet come over another uplink.
             if let Some(at) = known {
-                self.newest[at].serial = stamp.serial - 1;
+                self.runs[at].newest.serial = stamp.serial - 1;
             }
             return Err(DropReason::RateLimited);
         }
-        if let Some(at) = known.or((self.newest.len() == RUNS).then_some(0)) {
-            self.newest.remove(at);
+        if let Some(at) = known.or((self.runs.len() == RUNS).then_some(0)) {
+            self.runs.remove(at);
         }
-        self.newest.push_back(stamp);
+        let unconfirmed = run.map_or(0, |run| run.unconfirmed).saturating_add(1);
+        self.runs.push_back(Run { newest: stamp, unconfirmed });
         Ok(())
     }
 
-    /// Takes from all three allowances, or from none.
-    fn charge(&mut self, now: Time, source: IpAddr, overall: &mut TokenBucket) -> Option<()> {
+    /// A handshake of `run` has taken effect.
+    pub(crate) fn confirmed(&mut self, run: u64) {
+        if let Some(run) = self.runs.iter_mut().find(|known| known.newest.run == run) {
+            run.unconfirmed = 0;
+        }
+    }
+
+    /// Takes a token from all three buckets, or from none.
+    fn charge(&mut self, now: Time, source: IpAddr, reserve: u32, overall: &mut TokenBucket) -> Option<()> {
         // Whoever has one IPv6 address has its whole /64.
         let network = match source.to_canonical() {
             IpAddr::V4(address) => address.to_bits().into(),
             IpAddr::V6(address) => (address.to_bits() >> 64) as u64,
         };
         let source = &mut self.sources[FxBuildHasher.hash_one(network ^ self.salt) as usize % SOURCES];
-        (*source, self.peer, *overall) = (
-            source.after_one(now, &SOURCE)?,
-            self.peer.after_one(now, &PEER)?,
-            overall.after_one(now, &OVERALL)?,
-        );
+        let source_after = source.after_one(now, &SOURCE, reserve)?;
+        let peer_after = self.peer.after_one(now, &PEER, reserve)?;
+        *overall = overall.after_one(now, &OVERALL, reserve)?;
+        *source = source_after;
+        self.peer = peer_after;
         Some(())
     }
 }
@@ -111,10 +141,20 @@ mod tests {
     }
 
     #[test]
+    fn a_run_whose_handshakes_take_effect_may_use_the_whole_burst() {
+        let (mut admission, mut overall) = (Admission::new(0), TokenBucket::default());
+        let admitted = (1..100).take_while(|&serial| {
+            admission.confirmed(1);
+            admission.admit(NOW, HERE, Stamp { run: 1, serial }, &mut overall).is_ok()
+        });
+        assert_eq!(admitted.count(), SOURCE.burst as usize);
+    }
+
+    #[test]
     fn a_refused_initiation_outdates_older_ones_but_not_itself() {
         let (mut admission, mut overall) = (Admission::new(0), TokenBucket::default());
         let mut admit = |now, serial| admission.admit(now, HERE, Stamp { run: 1, serial }, &mut overall);
-        (1..=SOURCE.burst.into()).for_each(|serial| admit(NOW, serial).unwrap());
+        assert_eq!((1..100).take_while(|serial| admit(NOW, *serial).is_ok()).count(), 5);
         assert_eq!(admit(NOW, 100), Err(DropReason::RateLimited));
         let later = NOW + Duration::from_secs(1);
         assert_eq!(admit(later, 99), Err(DropReason::StaleHandshake));

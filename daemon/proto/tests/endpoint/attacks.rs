@@ -2,7 +2,8 @@
 
 use std::net::SocketAddr;
 
-use ctcp_proto::crypto::{INITIATION, RESPONSE, SEALED};
+use blake2::{Blake2s256, Digest};
+use ctcp_proto::crypto::{INITIATION, PublicKey, RESPONSE, SEALED};
 use ctcp_proto::*;
 
 use crate::support::world::*;
@@ -181,6 +182,52 @@ fn real_handshakes_get_through_a_flood() {
         }
         assert_eq!(world.sessions(SERVER), 2, "{runs} runs");
     }
+}
+
+#[test]
+fn old_runs_replayed_at_the_pace_of_the_rate_limit_do_not_keep_a_client_out() {
+    // Paced, a recording lasts, and takes each token as soon as it is there.
+    for (runs, gap, is_beside_client) in [(1, 20, false), (1, 150, false), (1, 100, true), (4, 50, false)] {
+        for seed in 0..4 {
+            let mut world = World::new(1, seed);
+            let record = |_| {
+                let recorded = record_initiations(&mut world, 1, 1_000_000);
+                world.log.clear();
+                recorded
+            };
+            let recorded: Vec<_> = (0..runs).map(record).collect();
+            world.nodes[CLIENT].asleep = true;
+            let mut replays = 0..;
+            let mut attack = |world: &mut World, count| {
+                for n in replays.by_ref().take(count) {
+                    let source = if is_beside_client { outside(CLIENT, 666) } else { attacker(n) };
+                    world.inject(source, outside(SERVER, 0), &recorded[n % runs][n / runs]);
+                    world.run(ms(gap));
+                }
+            };
+            attack(&mut world, 200);
+            assert!(world.drops(SERVER, DropReason::RateLimited) > 0);
+            world.restart(CLIENT);
+            world.dial(CLIENT, SERVER);
+            attack(&mut world, 20);
+            let tries = world.sent(CLIENT, INITIATION).len();
+            assert_eq!((world.sessions(SERVER), tries), (1, 1), "{runs} runs, {gap} ms apart, seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_key_of_small_order_lets_no_stranger_pass_for_a_peer() {
+    let (mut world, weak) = (World::new(1, 0), PublicKey::from_bytes([0; 32]));
+    world.set_peer(SERVER, PeerSettings { public_key: weak, ..settings(2) });
+    // The pair's secret follows from a shared secret of zero, which anybody can write down.
+    let hash = |label: &[u8], parts: &[&[u8]]| Blake2s256::digest([label, &parts.concat()].concat());
+    let secret = hash(b"ctcp duo", &[&[0; 32]]);
+    let covered = [&[INITIATION, hash(b"ctcp way", &[&secret])[0], 0, 0, 0][..], &[9; 127]].concat();
+    let mac = &hash(b"ctcp mac", &[key(SERVER).public().as_bytes(), &covered])[..16];
+    let proof = &hash(b"ctcp ini", &[&secret, mac])[..16];
+    world.inject(attacker(0), outside(SERVER, 0), &[&covered, mac, proof].concat());
+    assert_eq!(world.drops(SERVER, DropReason::UnknownPeer), 1);
 }
 
 #[test]

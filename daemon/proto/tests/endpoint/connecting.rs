@@ -111,7 +111,7 @@ fn a_silent_uplink_is_reported_ever_less_often_even_as_its_socket_is_replaced() 
 }
 
 #[test]
-fn one_initiation_goes_over_every_uplink_and_gets_the_same_answer_on_each() {
+fn one_initiation_goes_over_every_uplink_and_gets_the_same_response_on_each() {
     let mut world = World::new(1, 0);
     let modes = [Mode::Bond, Mode::Overflow, Mode::Backup, Mode::Off];
     let dials: Vec<_> = (1..).zip(modes).map(|(socket, mode)| uplink(socket, mode, SERVER)).collect();
@@ -161,7 +161,7 @@ fn a_restarted_client_replaces_its_session_and_the_totals_go_on() {
 }
 
 #[test]
-fn a_goodbye_makes_an_idle_client_dial_again() {
+fn a_close_frame_makes_an_idle_client_dial_again() {
     let mut world = World::connected(1);
     world.act(SERVER, |endpoint, now| endpoint.close(now));
     world.run(seconds(2));
@@ -196,7 +196,7 @@ fn after_a_suspend_of_hours_the_first_packet_arrives_at_once() {
 }
 
 #[test]
-fn ends_that_dial_each_other_settle_on_one_session() {
+fn ends_that_dial_each_other_agree_on_one_session() {
     for seed in 0..60 {
         let mut world = World::new(1, seed);
         let (first, second) = if seed % 2 == 0 { (SERVER, CLIENT) } else { (CLIENT, SERVER) };
@@ -260,4 +260,20 @@ fn the_latest_live_setting_outranks_the_configuration_in_the_next_session() {
     world.loss = 0.0;
     world.run(seconds(15));
     assert_eq!((world.sessions(CLIENT), world.status(CLIENT, SERVER).tuning.numblks), (2, 5));
+}
+
+#[test]
+fn the_copies_of_a_handshake_that_slower_uplinks_bring_are_no_drops() {
+    for delay in [10, 350] {
+        let mut world = World::new(1, 0);
+        world.delay = ms(delay);
+        world.filter = Box::new(|sent| sent.bytes[0] == INITIATION && sent.route.socket.0 == 3);
+        world.set_dials(CLIENT, SERVER, &[1, 2, 3].map(|socket| uplink(socket, Mode::Bond, SERVER)));
+        world.run(seconds(2));
+        let late = world.sent(CLIENT, INITIATION).into_iter().filter(|sent| sent.route.socket.0 == 3);
+        late.for_each(|sent| world.inject(sent.source(), sent.route.remote, &sent.bytes));
+        world.assert_lossless(10, ms(10), |_, _| {});
+        let drops = [world.status(CLIENT, SERVER).drops, world.status(SERVER, CLIENT).drops];
+        assert!(drops.iter().all(|drops| drops.is_empty()), "{delay} ms: {drops:?}");
+    }
 }

@@ -1,8 +1,9 @@
 //! Rekeying, the age of keys, and pre-shared keys.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU8, Ordering};
 
-use ctcp_proto::crypto::{INITIATION, PresharedKey, SEALED};
+use ctcp_proto::crypto::{INITIATION, PresharedKey, RESPONSE, SEALED};
 use ctcp_proto::status::PeerState;
 use ctcp_proto::*;
 
@@ -121,4 +122,58 @@ fn a_removed_peer_is_told_and_then_is_a_stranger() {
     assert_ne!(world.set_peer(SERVER, settings(2)), removed);
     assert_eq!(world.nodes[SERVER].endpoint.peer_status(world.now, removed), None);
     assert!(world.time_to_reach(2, SERVER) < ms(1200));
+}
+
+#[test]
+fn a_copy_of_an_endpoints_memory_does_not_foretell_its_next_ephemeral_key() {
+    static DRAWN: AtomicU8 = AtomicU8::new(0);
+    // Two worlds with one seed are such copies, up to the rekey.
+    let rekey = |source: crypto::EntropySource, node: usize, kind| {
+        let mut world = World::connected(1);
+        world.nodes[node].endpoint.set_entropy_source(source);
+        world.run(seconds(125));
+        assert_eq!((world.sent(node, kind).len(), world.sessions(node)), (2, 1));
+        world.last(node, kind)[5..37].to_vec()
+    };
+    let fresh = || Some([DRAWN.fetch_add(1, Ordering::Relaxed); 32]);
+    for (node, kind) in [(CLIENT, INITIATION), (SERVER, RESPONSE)] {
+        assert_eq!(rekey(|| None, node, kind), rekey(|| None, node, kind));
+        assert_ne!(rekey(fresh, node, kind), rekey(fresh, node, kind));
+    }
+}
+
+#[test]
+fn two_machines_on_one_key_are_noticed_until_one_has_gone() {
+    const CLONE: usize = 2;
+    let mut world = World::new(2, 0);
+    world.nodes[CLONE].endpoint = Endpoint::new(key(CLIENT), Limits::default(), [9; 32]);
+    world.set_peer(CLONE, settings(SERVER));
+    [CLIENT, CLONE].into_iter().for_each(|node| world.dial(node, SERVER));
+    for _ in 0..100 {
+        world.send(CLIENT, SERVER);
+        world.send(CLONE, SERVER);
+        world.run(ms(100));
+    }
+    assert!(world.status(SERVER, CLIENT).duplicate_key);
+    assert!([CLIENT, CLONE].iter().all(|node| world.status(*node, SERVER).sessions_lost >= 3));
+
+    world.nodes[CLONE].asleep = true;
+    world.time_to_reach(CLIENT, SERVER);
+    world.run(seconds(301));
+    assert!(!world.status(SERVER, CLIENT).duplicate_key);
+    assert_eq!(world.status(CLIENT, SERVER).sessions_lost, 0);
+}
+
+#[test]
+fn restarts_and_replays_are_not_taken_for_a_second_machine() {
+    let mut world = World::connected(1);
+    for _ in 0..5 {
+        world.restart(CLIENT);
+        world.dial(CLIENT, SERVER);
+        world.time_to_reach(CLIENT, SERVER);
+        for sent in [world.sent(CLIENT, INITIATION), world.sent(CLIENT, SEALED)].concat() {
+            world.inject(sent.source(), sent.route.remote, &sent.bytes);
+        }
+    }
+    assert_eq!((world.sessions(SERVER), world.status(SERVER, CLIENT).duplicate_key), (6, false));
 }

@@ -110,3 +110,25 @@ fn a_quiet_peers_packet_does_not_wait_behind_a_busy_peers() {
     world.run(world.delay);
     assert_eq!(world.nodes[CLIENT].delivered.len(), 1);
 }
+
+#[test]
+fn a_hosts_own_announcements_are_no_drops_but_a_packet_for_nobody_is() {
+    let mut world = World::connected(1);
+    let packet = |from: &str, to: &str| udp(from.parse().unwrap(), to.parse().unwrap(), 1, b"hello");
+    let mut offer = |packet: Vec<u8>| {
+        world.act(SERVER, |endpoint, now| endpoint.try_handle_packet(now, Packet::plain(&packet)))
+    };
+    assert_eq!(offer(packet("::", "ff02::16")), Ok(()));
+    assert_eq!(offer(packet("10.77.0.1", "224.0.0.22")), Ok(()));
+    assert_eq!(offer(packet("10.77.0.1", "10.77.0.9")), Err(DropReason::NoPeer));
+    assert_eq!(world.drops(SERVER, DropReason::NoPeer), 1);
+
+    world.set_peer(CLIENT, PeerSettings { allowed_ips: vec!["::/0".parse().unwrap()], ..settings(SERVER) });
+    for (from, to) in
+        [("::", "ff02::16"), ("fe80::1", "ff02::2"), ("fe80::1", "fd77::1"), ("fd00::1", "ff02::1")]
+    {
+        world.offer(CLIENT, &packet(from, to));
+    }
+    world.run(seconds(1));
+    assert_eq!((world.drops(SERVER, DropReason::Spoofed), world.nodes[SERVER].delivered.len()), (2, 0));
+}

@@ -125,7 +125,7 @@ impl World {
         Node { endpoint, peers, delivered: Vec::new(), events: Vec::new(), asleep: false }
     }
 
-    /// Without a goodbye.
+    /// Without a Close frame.
     pub fn restart(&mut self, node: usize) {
         self.nodes[node] = self.boot(node, self.nodes.len() - 1);
     }

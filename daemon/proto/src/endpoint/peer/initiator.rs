@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::Peer;
 use super::established::NextHandshake;
+use super::late_copies::LateCopies;
 use super::responder::PENDING_LIFETIME;
 use crate::crypto::envelope::{Mac, Response};
 use crate::crypto::handshake::{Answer, Initiator, Offer};
@@ -111,6 +112,9 @@ impl Peer {
         context: &mut Context,
     ) -> Result<(), DropReason> {
         self.end_spent_session(now, context);
+        if self.late_copies.take_response(now, response, &self.pair) {
+            return Ok(());
+        }
         let outgoing = self.outgoing.as_mut().filter(|outgoing| outgoing.offer.sender == response.receiver);
         let Outgoing { offer, attempts, .. } = outgoing.ok_or(DropReason::StaleHandshake)?;
         let matching = attempts.iter().position(|attempt| self.pair.check_response(&attempt.mac, response));
@@ -128,6 +132,8 @@ impl Peer {
             sealer: secrets.sealer(answer.cipher, answer.sender),
             opener: secrets.opener(answer.cipher),
         };
+        let initiations = attempts.iter().map(|other| other.mac).chain([attempt.mac]).collect();
+        self.late_copies = LateCopies::of_responses(now, initiations);
         if offer.session != 0 && answer.session != offer.session {
             self.takeovers.session_lost(now);
         }

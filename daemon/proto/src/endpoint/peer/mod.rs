@@ -2,6 +2,7 @@
 
 mod established;
 mod initiator;
+mod late_copies;
 mod lifecycle;
 mod report;
 mod responder;
@@ -9,6 +10,7 @@ mod takeovers;
 
 use self::established::Established;
 use self::initiator::Outgoing;
+use self::late_copies::LateCopies;
 use self::responder::Pending;
 use self::takeovers::Takeovers;
 use super::admission::Admission;
@@ -37,6 +39,7 @@ pub(crate) struct Peer {
     /// Handshakes that this end has responded to, oldest first.
     pending: Vec<Pending>,
     admission: Admission,
+    late_copies: LateCopies,
     takeovers: Takeovers,
     /// This peer's entries in the endpoint's table of session ids.
     ids: Vec<u32>,
@@ -57,6 +60,7 @@ impl Peer {
             outgoing: None,
             pending: Vec::new(),
             admission: Admission::new(context.entropy.number()),
+            late_copies: LateCopies::default(),
             takeovers: Takeovers::default(),
             ids: Vec::new(),
             staged: Staged::default(),

@@ -4,6 +4,7 @@
 use std::time::Duration;
 
 use super::Peer;
+use super::late_copies::LateCopies;
 use crate::crypto::Header;
 use crate::crypto::envelope::{Initiation, Mac, Stamp};
 use crate::crypto::handshake::{Answer, Offer, Responder, Secrets};
@@ -17,15 +18,14 @@ use crate::{DropReason, MAX_PATHS, Route, Time};
 pub(crate) const PENDING_LIFETIME: Duration = Duration::from_secs(8);
 
 /// Copies of one initiation that get a response: one for each uplink and each of a few addresses.
-const MAX_COPIES: usize = 4 * MAX_PATHS;
+pub(super) const MAX_COPIES: usize = 4 * MAX_PATHS;
 
 /// A handshake whose response has been sent.
 pub(crate) struct Pending {
     pub answer: Answer,
     pub expires: Time,
     initiation: Mac,
-    /// The initiator's run.
-    run: u64,
+    stamp: Stamp,
     response: Vec<u8>,
     copies: usize,
     /// If every copy went one way, the initiator cannot use the keys unless it receives there.
@@ -54,6 +54,9 @@ impl Peer {
         let known = self.pending.iter().position(|pending| pending.initiation == initiation.mac);
         let at = known.unwrap_or(self.pending.len());
         if known.is_none() {
+            if self.late_copies.take_initiation(now, stamp) && self.is_multipath(now) {
+                return Ok(());
+            }
             self.admission.admit(now, route.remote.ip(), stamp, &mut context.handshakes)?;
             let pending = self.respond(now, route, initiation, stamp, context)?;
             self.pending.push(pending);
@@ -72,6 +75,10 @@ impl Peer {
     /// with the lesser public key, once it has a response, ignores the other's handshakes until it is heard.
     pub(super) fn wins_tie_break(&self, context: &Context) -> bool {
         context.identity.public() < self.pair.remote()
+    }
+
+    fn is_multipath(&self, now: Time) -> bool {
+        self.established.as_ref().is_some_and(|established| established.session.status(now).paths.len() > 1)
     }
 
     fn awaits_confirmation(&self, now: Time) -> bool {
@@ -106,7 +113,7 @@ impl Peer {
             answer,
             expires: now + PENDING_LIFETIME,
             initiation: initiation.mac,
-            run: stamp.run,
+            stamp,
             response: self.pair.wrap_response(&initiation.mac, offer.sender, &noise),
             copies: 0,
             only_route: Some(route),
@@ -126,7 +133,7 @@ impl Peer {
     ) -> Result<(u64, &'a [u8]), DropReason> {
         let named = |pending: &Pending| pending.answer.sender == header.receiver && now < pending.expires;
         let at = self.pending.iter().position(named).ok_or(DropReason::UnknownSession)?;
-        let Pending { answer, run, receiver, expires, only_route, ref secrets, .. } = self.pending[at];
+        let Pending { answer, stamp, receiver, expires, only_route, ref secrets, .. } = self.pending[at];
         let number = match &self.established {
             Some(established) if self.continues(Role::Listener, answer.session) => {
                 established.session.packet_number(header.path, header.truncated)?
@@ -140,7 +147,9 @@ impl Peer {
         // A straggler under an earlier handshake's keys must not turn the clock back.
         self.pending.drain(..=at);
         self.outgoing = None;
-        self.takeovers.confirmed(now, run);
+        self.admission.confirmed(stamp.run);
+        self.takeovers.confirmed(now, stamp.run);
+        self.late_copies = LateCopies::of_initiations(now, stamp);
         let validated = only_route.map(|route| (route, now - (expires - PENDING_LIFETIME)));
         self.adopt_as_listener(now, answer.session, keys, validated, context);
         Ok((number, frames))
