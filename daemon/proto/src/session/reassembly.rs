@@ -241,3 +241,6 @@ impl Held {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -155,3 +155,6 @@ fn arrival(path: &Path) -> Duration {
     let loss = path.random_loss();
     path.delay().one_way() + path.delay().rtt().mul_f64(2.0 * loss / (1.0 - loss))
 }
+
+#[cfg(test)]
+mod tests;

@@ -41,3 +41,6 @@ impl Aqm {
         due
     }
 }
+
+#[cfg(test)]
+mod tests;

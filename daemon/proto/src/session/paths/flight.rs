@@ -280,3 +280,6 @@ impl Flight {
         self.next = number;
     }
 }
+
+#[cfg(test)]
+mod tests;

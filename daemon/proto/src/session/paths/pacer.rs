@@ -83,3 +83,6 @@ impl Pacer {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -361,3 +361,6 @@ impl Recovery {
         self.flight.skip_to(number);
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -79,3 +79,6 @@ fn gather_time(offer: Offer) -> Duration {
         Class::Bulk => offer.rtt / BULK_GATHER_DIVISOR,
     }
 }
+
+#[cfg(test)]
+mod tests;
