@@ -13,6 +13,7 @@
 //!
 //! A run panics if an endpoint spins, or delivers a packet damaged, twice or out of order.
 
+mod buffer;
 pub mod catalogue;
 pub mod check;
 pub mod link;
@@ -28,4 +29,4 @@ mod world;
 
 pub use report::{Bar, Figure, Report};
 pub use rng::Rng;
-pub use scenario::{Action, Carrier, Duplex, Flow, Load, Scenario, Side, Transport, Tunnel, Uplink};
+pub use scenario::{Action, Carrier, Duplex, Flow, Live, Load, Scenario, Side, Transport, Tunnel, Uplink};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::link::{Curve, Model};
-use crate::{Duplex, Figure, Flow, Report, Rng, Scenario, Side};
+use crate::{Bar, Duplex, Figure, Flow, Report, Rng, Scenario, Side};
 
 /// Full packets in a second at 1 Mbit/s.
 const PACKETS_PER_MBIT: f64 = 1e6 / 8.0 / 1500.0;
@@ -21,6 +21,10 @@ const WARMUP: f64 = 0.5;
 /// What a case should reach: little enough to ask of the worst links.
 const OF_LIMIT: f64 = 0.70;
 const OF_BEST: f64 = 0.95;
+
+/// The share of cases in which one host's processor is stolen, and for how much of the time.
+const STALLING_CASES: f64 = 0.15;
+const STOLEN: (f64, f64) = (0.1, 1.0 / 3.0);
 
 /// About how many packets a case carries, unless told otherwise, and the fewest that show anything.
 pub const PACKETS: u64 = 60_000;
@@ -92,16 +96,26 @@ pub fn case(number: u64, packets: u64) -> Case {
         Scenario::new(links).flow(Flow { from, ..Flow::bulk() }).measure(seconds * WARMUP, seconds);
     let scenario = Scenario { sample_ms: seconds * 10.0, ..scenario }.least(Figure::OfLimit, OF_LIMIT);
     let direction = if from == Side::Client { "up" } else { "down" };
-    Case {
+    let mut case = Case {
         scenario: if paths > 1 { scenario.least(Figure::OfBest, OF_BEST) } else { scenario },
         description: format!("{direction} {seconds:.0}s: {}", notes.join(" + ")),
+    };
+    // Drawn last, like anything that is added later, so that a number keeps its links.
+    if rng.chance(STALLING_CASES) {
+        let (side, share) = (Side::BOTH[rng.below(2)], rng.between(STOLEN.0, STOLEN.1));
+        case.scenario = case.scenario.steal(side, share, rng.bits());
+        case.description += &format!("; {:.0}% stolen from the {side:?}", share * 100.0).to_lowercase();
     }
+    case
 }
 
 /// How a case did against its bars: under 1 if it missed one.
 pub fn score(report: &Report) -> f64 {
-    let of_best = report.figure(Figure::OfBest).map_or(f64::INFINITY, |share| share / OF_BEST);
-    of_best.min(report.measured().of_limit() / OF_LIMIT)
+    let ratio = |bar: &Bar| match *bar {
+        Bar::Least(figure, least) => Some(report.figure(figure)? / least),
+        Bar::Most(figure, most) => Some(most / report.figure(figure)?),
+    };
+    report.scenario.bars.iter().filter_map(ratio).fold(f64::INFINITY, f64::min)
 }
 
 /// One random link in the making. `mbit` and `rtt_ms` are its best rate and its first round trip.

@@ -36,12 +36,21 @@ fn walk(seed: u64) -> [Duplex; 2] {
     ]
 }
 
+pub(super) fn shallow() -> Scenario {
+    Scenario::bulk([testbed(0.01).queue_ms(6.0)]).least(OfLimit, 0.84)
+}
+
+pub(super) fn rival() -> Scenario {
+    let shared = Scenario::bulk([testbed(0.0)]).flow(Flow::bulk().rival_on(0)).measure(10.0, 40.0);
+    shared.least(OfLimit, 0.25).least(RivalShare, 0.30)
+}
+
 pub const SINGLE: &[Case] = &[
     ("clean", |_| Scenario::bulk([testbed(0.0)]).least(OfLimit, 0.89)),
     ("loss-1", |_| Scenario::bulk([testbed(0.01)]).least(OfLimit, 0.88)),
     ("loss-5", |_| Scenario::bulk([testbed(0.05)]).least(OfLimit, 0.86)),
     ("loss-20", |_| Scenario::bulk([testbed(0.20)]).least(OfLimit, 0.80)),
-    ("shallow", |_| Scenario::bulk([testbed(0.01).queue_ms(6.0)]).least(OfLimit, 0.84)),
+    ("shallow", |_| shallow()),
     ("far", |_| {
         Scenario::bulk([Duplex::new(10.0, 200.0).loss(0.10)]).measure(12.0, 35.0).least(OfLimit, 0.78)
     }),
@@ -75,10 +84,7 @@ pub const SINGLE: &[Case] = &[
         let drive = Scenario::bulk([link.queue_ms(1500.0)]).flow(Flow::call(VOICE_MS)).measure(5.0, 35.0);
         drive.least(OfLimit, 0.70).most(P95Ms, 250.0)
     }),
-    ("rival", |_| {
-        let shared = Scenario::bulk([testbed(0.0)]).flow(Flow::bulk().rival_on(0)).measure(10.0, 40.0);
-        shared.least(OfLimit, 0.25).least(RivalShare, 0.30)
-    }),
+    ("rival", |_| rival()),
 ];
 
 pub const BONDED: &[Case] = &[

@@ -35,20 +35,19 @@ pub const CASES: &[Case] = &[
         after(8.0, [Duplex::new(step(50.0, 0.5), 40.0)]).least(OfLimit, 0.75).most(QueueMs, 200.0)
     }),
     ("rate-rises", |_| after(3.0, [Duplex::new(step(2.0, 20.0), 40.0).queue_ms(400.0)]).least(OfLimit, 0.80)),
-    // The tunnel follows within seconds, as a flood shows. Cubic then needs ten to quadruple its window.
+    // A flood shows how fast the tunnel itself follows, apart from the TCP inside.
     ("rtt-rises-flood", |_| {
         let flooded = Scenario::new([longer()]).flow(Flow::flood(12.0));
         flooded.measure(CHANGE + 3.0, CHANGE + 13.0).least(WireKbit, 9000.0).most(RepairPct, 1.0)
     }),
-    ("rtt-rises", |_| after(12.0, [longer()]).least(OfLimit, 0.78)),
+    ("rtt-rises", |_| after(3.0, [longer()]).least(OfLimit, 0.78)),
     ("rtt-falls", |_| {
         after(3.0, [Duplex::new(10.0, step(150.0, 20.0))]).least(OfLimit, 0.85).most(QueueMs, 25.0)
     }),
-    // The call shows the tunnel's own pause. The download's window is four times too large afterwards,
-    // and the packet that tells it so is sent again behind all of that.
+    // The call shows the tunnel's own pause. The download's window is four times too large afterwards.
     ("path-collapses", |_| {
         let both = after(0.0, [Duplex::new(step(20.0, 0.2), 30.0), distant()]).flow(Flow::call(VOICE_MS));
-        both.least(OfLimit, 0.75).most(GapMs, 300.0).most(StallMs, 800.0)
+        both.least(OfLimit, 0.75).most(GapMs, 300.0).most(StallMs, 500.0)
     }),
     ("path-turns-lossy", |_| {
         after(0.0, [modest().loss(step(0.0, 0.6)), distant()]).least(OfBest, 0.95).most(StallMs, 500.0)

@@ -28,8 +28,10 @@ pub const CASES: &[Case] = &[
             .flow(Flow::bulk().upward().rival_on(0))
             .least(OfLimit, 0.70)
     }),
-    ("both-ways", |_| download(modest().up_mbit(2.0)).flow(Flow::bulk().upward()).least(OfLimit, 0.80)),
-    ("jitter", |_| download(modest().jitter_ms(30.0).queue_ms(100.0)).least(OfLimit, 0.80)),
+    ("both-ways-narrow", |_| {
+        download(modest().up_mbit(2.0)).flow(Flow::bulk().upward()).least(OfLimit, 0.80)
+    }),
+    ("packet-jitter", |_| download(modest().jitter_ms(30.0).queue_ms(100.0)).least(OfLimit, 0.80)),
     ("reordering", |_| download(modest().reorder(0.10, 15.0)).least(OfLimit, 0.82).most(RepairPct, 5.0)),
     ("duplication", |_| download(modest().duplicate(0.10)).least(OfLimit, 0.87)),
     ("loss-30", |_| download(modest().loss(0.30)).least(OfLimit, 0.72)),
@@ -58,7 +60,7 @@ pub const CASES: &[Case] = &[
     ("dead-first", |_| {
         Scenario::bulk([distant().loss(1.0), modest()]).measure(2.0, 10.0).least(OfLimit, 0.87)
     }),
-    ("video", |_| {
+    ("buffered-video", |_| {
         Scenario::new([modest().early_loss(0.20)])
             .flow(Flow::video(4.0))
             .measure(0.0, 30.0)

@@ -1,10 +1,12 @@
 //! Named scenarios, each with the bars that the default settings must meet.
 
+mod applications;
 mod benchmarks;
 mod changes;
 mod faults;
 mod known_failures;
 mod properties;
+mod stalls;
 
 pub use self::known_failures::{KNOWN_FAILURES, SWEEP_LEAST_MEAN, SWEEP_MOST_MISSES};
 use crate::{Duplex, Scenario};
@@ -15,6 +17,8 @@ pub type Case = (&'static str, fn(u64) -> Scenario);
 pub const GROUPS: &[(&str, &[Case])] = &[
     ("single", benchmarks::SINGLE),
     ("bonded", benchmarks::BONDED),
+    ("applications", applications::CASES),
+    ("stalls", stalls::CASES),
     ("faults", faults::CASES),
     ("changes", changes::CASES),
     ("properties", properties::CASES),
@@ -35,6 +39,11 @@ fn wifi() -> Duplex {
 
 fn cellular() -> Duplex {
     Duplex::new(30.0, 70.0).loss(0.001).queue_ms(500.0).up_mbit(10.0)
+}
+
+/// From a server to a site on the internet.
+fn site() -> Duplex {
+    Duplex::new(1000.0, 20.0).queue_ms(50.0)
 }
 
 /// Slow enough to be cheap to simulate, fast enough to hold dozens of packets in flight.

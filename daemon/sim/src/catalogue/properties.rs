@@ -19,13 +19,9 @@ fn inside(transport: Transport) -> Scenario {
 }
 
 fn two_tunnels(link: Duplex) -> Scenario {
-    sharing(link).least(Evenness, 0.7)
-}
-
-fn sharing(link: Duplex) -> Scenario {
     let latecomer = Flow::bulk().through(1).during(3.0..f64::INFINITY);
     let both = Scenario::bulk([link]).tunnels([Tunnel::over([0]), Tunnel::over([0])]).flow(latecomer);
-    both.measure(20.0, 40.0).least(OfLimit, 0.83)
+    both.measure(20.0, 40.0).least(OfLimit, 0.83).least(Evenness, 0.7)
 }
 
 fn own_bottleneck(paths: usize) -> Scenario {
@@ -62,9 +58,10 @@ pub const CASES: &[Case] = &[
         let loss = Curve::steps(0.0, &[(5.0, 0.20), (10.0, 0.05), (15.0, 0.0)]);
         Scenario::bulk([modest().loss(loss)]).measure(17.0, 20.0).most(RepairPct, 1.0)
     }),
+    // Repair does not feed on the loss that congestion causes.
     ("repair-congested", |_| {
         let crowded = Scenario::bulk([modest().queue_packets(8)]).flow(Flow::bulk().rival_on(0));
-        crowded.measure(5.0, 20.0).most(RepairPct, 5.0).most(OverflowPct, 5.0)
+        crowded.measure(5.0, 20.0).most(RepairPct, 5.0).most(RepairRisePct, 2.0).most(OverflowPct, 5.0)
     }),
     // The download has a hole at all times, and each takes 200 ms to mend.
     ("hole", |_| {
@@ -81,10 +78,8 @@ pub const CASES: &[Case] = &[
     ("two-tunnels", |_| two_tunnels(modest())),
     ("two-tunnels-deep", |_| two_tunnels(modest().loss(0.01).queue_ms(500.0))),
     ("two-tunnels-lossy", |_| two_tunnels(Duplex::new(25.0, 25.0).early_loss(0.05))),
-    // With no room for a queue to steer by, shares wander; but neither is shut out.
-    ("two-tunnels-shallow", |_| {
-        sharing(modest().queue_packets(8)).least(Evenness, 0.25).most(OverflowPct, 10.0)
-    }),
+    ("two-tunnels-shallow", |_| two_tunnels(modest().queue_packets(8)).most(OverflowPct, 10.0)),
+    // The slowest of eight gets at least half of what the fastest gets.
     ("eight-tunnels", |seed| {
         let link = Duplex::new(6.0, 150.0).loss(Curve::two_state(0.0, 0.5, 0.25, 100.0..200.0, seed));
         let eight = Scenario::new([link]).tunnels((0..8).map(|_| Tunnel::over([0])));
@@ -92,6 +87,7 @@ pub const CASES: &[Case] = &[
             .fold(eight, |all, tunnel| all.flow(Flow::bulk().through(tunnel)))
             .measure(15.0, 40.0)
             .least(OfLimit, 0.7)
+            .least(Evenness, 0.5)
     }),
     ("reno-rival", |_| {
         let reno = Flow::bulk().with(Transport::Reno).rival_on(0);
@@ -111,6 +107,13 @@ pub const CASES: &[Case] = &[
         own_bottleneck(2).flow(Flow::bulk().rival_on(0).during(2.0..10.0)).measure(22.0, 35.0)
     }),
     ("deep-rival", |_| against_cubic(modest().queue_ms(400.0)).least(OfLimit, 0.25).least(RivalShare, 0.30)),
+    // The receiver's own window is what limits the flow.
+    ("slow-reader", |_| {
+        Scenario::new([modest().loss(0.02)])
+            .flow(Flow::bulk().read_at(2.0))
+            .measure(5.0, 15.0)
+            .least(Mbit, 1.9)
+    }),
     ("bbr-inside", |_| inside(Transport::Bbr)),
     ("quic-inside", |_| inside(Transport::Quic)),
     // An overflow uplink carries only what the others cannot.

@@ -81,7 +81,7 @@ impl Curve {
         let mut steps: Vec<(u64, f64)> = Vec::new();
         let mut end = 0;
         for (ms, value) in holds {
-            if steps.last().is_none_or(|last| last.1 != value) {
+            if ms > 0.0 && steps.last().is_none_or(|last| last.1 != value) {
                 steps.push((end, value));
             }
             end += (ms * 1e6).round() as u64;
@@ -128,7 +128,7 @@ impl Curve {
         shape.scaled(mean / shape.typical())
     }
 
-    fn random(seed: u64, mut hold: impl FnMut(&mut Rng) -> (f64, f64)) -> Curve {
+    pub(super) fn random(seed: u64, mut hold: impl FnMut(&mut Rng) -> (f64, f64)) -> Curve {
         let mut rng = Rng::new(seed);
         let mut left_ms = RANDOM_PERIOD * 1e3;
         Curve::cycle(std::iter::from_fn(|| {

@@ -6,6 +6,7 @@
 
 mod curve;
 mod model;
+mod radio;
 #[cfg(test)]
 mod tests;
 

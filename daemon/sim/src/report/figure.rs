@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::span::share;
 use super::{FlowReport, Report};
-use crate::Load;
+use crate::{Load, Transport};
 
 macro_rules! figures {
     ($($(#[$doc:meta])* $variant:ident = $name:literal . $decimals:literal,)*) => {
@@ -30,6 +30,8 @@ macro_rules! figures {
 figures! {
     /// The goodput of the bulk flows over all the IP bytes that the links could deliver.
     OfLimit = "of_limit" . 3,
+    /// The same for bulk flows that run against the first flow's direction.
+    ReverseOfLimit = "reverse_of_limit" . 3,
     /// Their goodput over what the tunnel gives on its best uplink alone.
     OfBest = "of_best" . 3,
     Mbit = "mbit" . 2,
@@ -39,7 +41,7 @@ figures! {
     RivalShare = "rival_share" . 2,
     /// The longest pause of the first bulk flow.
     StallMs = "stall_ms" . 0,
-    /// The one-way delay, loss and longest silence of the first call.
+    /// The one-way delay, loss and longest silence of a call; of the worst, if there are several.
     P50Ms = "p50_ms" . 1,
     P95Ms = "p95_ms" . 1,
     P99Ms = "p99_ms" . 1,
@@ -47,9 +49,17 @@ figures! {
     GapMs = "gap_ms" . 0,
     /// The mean time of a fetch, with its handshake.
     FetchMs = "fetch_ms" . 0,
+    PageMs = "page_ms" . 0,
     Underruns = "underruns" . 0,
+    /// The shares of a live video's frames, and of its packets, that were lost or missed their deadline.
+    LatePct = "late_pct" . 2,
+    LatePacketsPct = "late_packets_pct" . 2,
+    /// The packets that overflowed a socket, or the queue of the link beyond the server.
+    EdgeDrops = "edge_drops" . 0,
     /// The share of repair in the bytes that the tunnels sent.
     RepairPct = "repair_pct" . 1,
+    /// How much more that share is late in the run than early in it, if a bar asks.
+    RepairRisePct = "repair_rise_pct" . 1,
     /// The mean wait in the links' queues, and the share of packets that queues and policers dropped.
     QueueMs = "queue_ms" . 1,
     OverflowPct = "overflow_pct" . 1,
@@ -63,7 +73,7 @@ figures! {
 impl Figure {
     pub(crate) fn more_is_better(self) -> bool {
         use Figure::*;
-        matches!(self, OfLimit | OfBest | Mbit | Evenness | RivalShare)
+        matches!(self, OfLimit | ReverseOfLimit | OfBest | Mbit | Evenness | RivalShare)
     }
 
     /// Whether, beside a bulk flow, it only says again what `OfLimit` says.
@@ -75,14 +85,15 @@ impl Figure {
     pub(crate) fn tolerance(self, value: f64) -> f64 {
         use Figure::*;
         let (absolute, relative) = match self {
-            OfLimit | OfBest | Mbit => (0.01, 0.01),
+            OfLimit | ReverseOfLimit | OfBest | Mbit => (0.01, 0.01),
             Evenness | RivalShare => (0.05, 0.0),
             P50Ms | P95Ms | P99Ms | QueueMs => (2.0, 0.05),
-            FetchMs => (5.0, 0.02),
+            FetchMs | PageMs => (5.0, 0.02),
             // The worst moment of a run, which swings widely.
             StallMs | GapMs => (20.0, 0.2),
-            LostPct => (0.05, 0.1),
-            RepairPct | OverflowPct | Underruns => (0.5, 0.1),
+            LostPct | LatePct | LatePacketsPct => (0.05, 0.1),
+            EdgeDrops => (10.0, 0.2),
+            RepairPct | RepairRisePct | OverflowPct | Underruns => (0.5, 0.1),
             WireKbit | LastUplinkKbit => (0.2, 0.05),
             MemoryMb => (0.5, 0.2),
         };
@@ -117,11 +128,15 @@ impl Report {
     /// `None` if the scenario has nothing that gives this figure.
     pub fn figure(&self, figure: Figure) -> Option<f64> {
         let span = self.measured();
-        let bulk = self.first(|load| load == Load::Bulk);
-        let call = self.first(|load| matches!(load, Load::Call { .. }));
+        let bulk = self.first(Load::is_bulk);
+        let worst_call = |measure: fn(&FlowReport) -> f64| {
+            self.all(|load| matches!(load, Load::Call { .. })).map(measure).reduce(f64::max)
+        };
+        let live = self.first(|load| matches!(load, Load::Live(_)));
         let (links, tunnelled) = (self.scenario.links.len(), !self.scenario.tunnels.is_empty());
         match figure {
             Figure::OfLimit => bulk.map(|_| span.of_limit()),
+            Figure::ReverseOfLimit => bulk.and_then(|_| span.reverse_of_limit()),
             Figure::OfBest => self.best_alone_mbit.map(|best| share(span.mbit(), best)),
             Figure::Mbit => bulk.map(|_| span.mbit()),
             Figure::Evenness => {
@@ -132,21 +147,25 @@ impl Report {
                 rivals.map(|mbit| share(mbit, span.total_limit_mbit()))
             }
             Figure::StallMs => bulk.map(|bulk| ms(bulk.silence)),
-            Figure::P50Ms => call.map(|call| call.delay_ms(0.5)),
-            Figure::P95Ms => call.map(|call| call.delay_ms(0.95)),
-            Figure::P99Ms => call.map(|call| call.delay_ms(0.99)),
+            Figure::P50Ms => worst_call(|call| call.delay_ms(0.5)),
+            Figure::P95Ms => worst_call(|call| call.delay_ms(0.95)),
+            Figure::P99Ms => worst_call(|call| call.delay_ms(0.99)),
             Figure::LostPct => {
-                call.map(|call| 100.0 * (1.0 - share(call.delays.len() as f64, call.sent as f64)))
+                worst_call(|call| 100.0 * (1.0 - share(call.delays.len() as f64, call.sent as f64)))
             }
-            Figure::GapMs => call.map(|call| ms(call.silence)),
-            Figure::FetchMs => {
-                let fetches = &self.first(|load| matches!(load, Load::Fetches { .. }))?.fetches;
-                Some(ms(fetches.iter().sum()) / fetches.len() as f64)
-            }
+            Figure::GapMs => worst_call(|call| ms(call.silence)),
+            Figure::FetchMs => self
+                .first(|load| matches!(load, Load::Fetches { .. } | Load::Files { .. }))
+                .map(FlowReport::fetch_ms),
+            Figure::PageMs => self.first(|load| load == Load::Pages).map(FlowReport::fetch_ms),
+            Figure::LatePct => live.map(|live| live.frames.percent()),
+            Figure::LatePacketsPct => live.map(|live| live.packets.percent()),
+            Figure::EdgeDrops => self.has_edge().then(|| span.edge_drops()),
             Figure::Underruns => {
                 self.first(|load| matches!(load, Load::Video { .. })).map(|video| video.underruns.into())
             }
             Figure::RepairPct => tunnelled.then(|| 100.0 * span.repair()),
+            Figure::RepairRisePct => self.scenario.has_bar(figure).then(|| 100.0 * self.repair_rise()),
             Figure::QueueMs => Some(span.queue_ms()),
             Figure::OverflowPct => Some(100.0 * span.overflow()),
             Figure::WireKbit => Some(1e3 * span.over_links(|link| span.wire_mbit(link))),
@@ -159,12 +178,35 @@ impl Report {
     }
 
     fn first(&self, wanted: impl Fn(Load) -> bool) -> Option<&FlowReport> {
-        let place = self.scenario.flows.iter().position(|flow| !flow.rival && wanted(flow.load))?;
-        Some(&self.flows[place])
+        self.all(wanted).next()
+    }
+
+    fn all(&self, wanted: impl Fn(Load) -> bool) -> impl Iterator<Item = &FlowReport> {
+        let flows = self.scenario.flows.iter().zip(&self.flows);
+        flows.filter(move |(flow, _)| !flow.rival && wanted(flow.load)).map(|(_, report)| report)
+    }
+
+    fn repair_rise(&self) -> f64 {
+        /// As shares of the run.
+        const EARLY_AND_LATE: [(f64, f64); 2] = [(0.1, 0.4), (0.7, 1.0)];
+        let seconds = self.scenario.seconds;
+        let [early, late] =
+            EARLY_AND_LATE.map(|(from, to)| self.between(from * seconds, to * seconds).repair());
+        late - early
+    }
+
+    /// Whether there is a place outside the tunnel that a burst could overflow.
+    fn has_edge(&self) -> bool {
+        self.scenario.origin.is_some()
+            || self.scenario.flows.iter().any(|flow| flow.transport == Transport::Quic)
     }
 }
 
 impl FlowReport {
+    fn fetch_ms(&self) -> f64 {
+        ms(self.fetches.iter().sum()) / self.fetches.len() as f64
+    }
+
     /// A quantile of the one-way delays; infinite if nothing arrived.
     pub fn delay_ms(&self, quantile: f64) -> f64 {
         let place = quantile * self.delays.len().saturating_sub(1) as f64;

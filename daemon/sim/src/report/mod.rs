@@ -26,6 +26,8 @@ pub struct Sample {
     /// By tunnel and side.
     pub tunnels: Vec<[PeerStatus; 2]>,
     pub flows: Vec<FlowSample>,
+    /// The link beyond the server, by the side whose packets it carries.
+    pub origin: Option<[LinkSample; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,9 +43,12 @@ pub struct LinkSample {
 pub struct FlowSample {
     /// What the application has received.
     pub bytes: u64,
-    /// A reliable sender's window, in segments, and its smoothed round trip.
+    /// A reliable sender's window and its peer's, in segments, and its smoothed round trip.
     pub cwnd: u64,
+    pub rwnd: u64,
     pub rtt: Duration,
+    /// The datagrams that its sockets had no room for.
+    pub overflows: u64,
 }
 
 /// One flow, after the warm-up.
@@ -57,6 +62,27 @@ pub struct FlowReport {
     /// These two count from the flow's start.
     pub fetches: Vec<Duration>,
     pub underruns: u32,
+    /// Of a live video. A frame is late if any of its packets is.
+    pub frames: Lateness,
+    pub packets: Lateness,
+}
+
+/// How many were sent, and how many of them were lost or missed their deadline.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Lateness {
+    pub sent: u64,
+    pub late: u64,
+}
+
+impl Lateness {
+    pub(crate) fn add(&mut self, more: Lateness) {
+        self.sent += more.sent;
+        self.late += more.late;
+    }
+
+    fn percent(self) -> f64 {
+        100.0 * span::share(self.late as f64, self.sent as f64)
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -4,7 +4,7 @@ use ctcp_proto::Rate;
 use ctcp_proto::status::PeerStatus;
 
 use super::{LinkSample, Sample};
-use crate::{Flow, Load, Scenario, Side};
+use crate::{Flow, Scenario, Side};
 
 /// Unless it says otherwise, a figure is for the direction of the scenario's first flow.
 #[derive(Clone, Copy)]
@@ -25,8 +25,7 @@ impl Span<'_> {
 
     /// The goodput of each bulk flow that is a rival, or of each that is not.
     pub fn bulk_mbit(&self, rival: bool) -> Vec<f64> {
-        let counts =
-            |flow: &Flow| flow.load == Load::Bulk && flow.rival == rival && flow.from == self.sender();
+        let counts = |flow: &Flow| flow.load.is_bulk() && flow.rival == rival && flow.from == self.sender();
         let flows = self.scenario.flows.iter().enumerate();
         flows.filter(|(_, flow)| counts(flow)).map(|(number, _)| self.flow_mbit(number)).collect()
     }
@@ -47,6 +46,27 @@ impl Span<'_> {
 
     pub fn of_limit(&self) -> f64 {
         share(self.mbit(), self.total_limit_mbit())
+    }
+
+    /// The same for the bulk flows in the other direction, if there are any.
+    pub fn reverse_of_limit(&self) -> Option<f64> {
+        let from = self.sender().other();
+        let flows = self.scenario.flows.iter().enumerate();
+        let reverse = flows.filter(|(_, flow)| flow.load.is_bulk() && !flow.rival && flow.from == from);
+        let mbit = reverse.map(|(number, _)| self.flow_mbit(number)).reduce(|sum, mbit| sum + mbit)?;
+        Some(share(
+            mbit,
+            self.over_links(|link| self.rate(self.growth(link, from, |sample| sample.capacity))),
+        ))
+    }
+
+    /// The packets that overflowed outside the tunnel and its links: at a socket, or beyond the server.
+    pub fn edge_drops(&self) -> f64 {
+        let total = |sample: &Sample| {
+            let beyond = sample.origin.iter().flatten().map(|link| link.counters.overflowed);
+            sample.flows.iter().map(|flow| flow.overflows).chain(beyond).sum::<u64>()
+        };
+        (total(self.to) - total(self.from)) as f64
     }
 
     /// What was put on a link in one direction, lost or not.

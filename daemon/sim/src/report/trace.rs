@@ -41,8 +41,9 @@ impl Span<'_> {
     /// What the columns of a trace mean.
     pub const LEGEND: &'static str = "\
 Rates are in Mbit/s, times in ms, sizes in kB, all for the direction of the first flow.
-  flow    good: goodput; cwnd (segments) and srtt of the TCP inside
-  tunnel  held, wait: in the entrance queue; drop: packets dropped; gone: segments given up; idle: useless symbols
+  flow    good: goodput; cwnd, rwnd (segments) and srtt as the TCP sender inside knows them
+  edge    over: packets that overflowed a socket or the link beyond the server
+  tunnel  held, wait: in the flow queues; drop: packets dropped; gone: segments given up; idle: useless symbols
   up      what the sender reports of the path: its state and its controller's, cap(acity), rtt, min(imum rtt),
           q(ueue), loss%, wnd, fly (in flight); and, over the interval, tx and rep%: the share of repair
   link    the truth: rate that it could deliver, q: mean wait, kB: queued, over: packets that overflowed";
@@ -54,11 +55,14 @@ Rates are in Mbit/s, times in ms, sizes in kB, all for the direction of the firs
         for (number, flow) in self.scenario.flows.iter().enumerate() {
             table.group(&format!("flow{number}"));
             table.number("good", self.flow_mbit(number));
-            if !matches!(flow.load, Load::Call { .. } | Load::Flood { .. }) {
+            if !matches!(flow.load, Load::Call { .. } | Load::Flood { .. } | Load::Live(_)) {
                 table.count("cwnd", self.to.flows[number].cwnd as f64);
+                table.count("rwnd", self.to.flows[number].rwnd as f64);
                 table.count("srtt", ms(self.to.flows[number].rtt));
             }
         }
+        table.group("edge");
+        table.count("over", self.edge_drops());
         (0..self.scenario.tunnels.len()).for_each(|tunnel| self.trace_tunnel(&mut table, tunnel));
         for link in 0..self.scenario.links.len() {
             table.group(&format!("link{link}"));

@@ -5,23 +5,55 @@ use std::time::Duration;
 
 use ctcp_proto::Rate;
 
-use super::Side;
+use super::{Live, Side};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Load {
     /// One transfer without end.
     Bulk,
     /// Downloads on fresh connections, one after another.
-    Fetches { bytes: u64 },
+    Fetches {
+        bytes: u64,
+    },
     /// A download that is played as it arrives, and lasts as long as the flow.
-    Video { rate: Rate },
+    Video {
+        rate: Rate,
+    },
     /// Small UDP packets in both directions.
-    Call { interval: Duration },
+    Call {
+        interval: Duration,
+    },
     /// Large UDP packets that never slow down.
-    Flood { rate: Rate },
+    Flood {
+        rate: Rate,
+    },
+    /// As `Fetches`, with a pause after each.
+    Files {
+        bytes: u64,
+        pause: Duration,
+    },
+    /// Web pages, each fetched as [`Load::PAGE`] says.
+    Pages,
+    /// Many transfers without end, as a file-sharing client makes.
+    Swarm {
+        connections: u32,
+    },
+    Live(Live),
 }
 
-/// What makes bulk, fetches and video reliable.
+impl Load {
+    /// The bytes of a page's document, and then of what it refers to, on six fresh connections at once.
+    pub const PAGE: [&[u64]; 2] = [&[40_000], &[20_000, 60_000, 120_000, 300_000, 500_000, 1_000_000]];
+    /// How long a page is read before the next is asked for.
+    pub const PAGE_PAUSE: Duration = Duration::from_secs(2);
+
+    /// Whether it takes all that it can get, for as long as it lasts.
+    pub fn is_bulk(self) -> bool {
+        matches!(self, Load::Bulk | Load::Swarm { .. })
+    }
+}
+
+/// What makes the downloads reliable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transport {
     Cubic,
@@ -50,12 +82,22 @@ pub struct Flow {
     pub active: Range<f64>,
     /// Somebody else's traffic, which is not counted as goodput.
     pub rival: bool,
+    /// How fast the application reads a download, if not at once.
+    pub read_rate: Option<Rate>,
 }
 
 impl Flow {
     fn new(load: Load) -> Flow {
         let (transport, carrier) = (Transport::Cubic, Carrier::Tunnel(0));
-        Flow { load, transport, from: Side::Server, carrier, active: 0.0..f64::INFINITY, rival: false }
+        Flow {
+            load,
+            transport,
+            from: Side::Server,
+            carrier,
+            active: 0.0..f64::INFINITY,
+            rival: false,
+            read_rate: None,
+        }
     }
 
     pub fn bulk() -> Flow {
@@ -64,6 +106,23 @@ impl Flow {
 
     pub fn fetches(bytes: u64) -> Flow {
         Flow::new(Load::Fetches { bytes })
+    }
+
+    pub fn files(bytes: u64, pause_seconds: f64) -> Flow {
+        Flow::new(Load::Files { bytes, pause: Duration::from_secs_f64(pause_seconds) })
+    }
+
+    pub fn pages() -> Flow {
+        Flow::new(Load::Pages)
+    }
+
+    pub fn swarm(connections: u32) -> Flow {
+        Flow::new(Load::Swarm { connections })
+    }
+
+    /// From the client.
+    pub fn live(live: Live) -> Flow {
+        Flow::new(Load::Live(live)).upward()
     }
 
     pub fn video(mbit: f64) -> Flow {
@@ -92,6 +151,10 @@ impl Flow {
 
     pub fn rival_on(self, link: usize) -> Flow {
         Flow { carrier: Carrier::Link(link), rival: true, ..self }
+    }
+
+    pub fn read_at(self, mbit: f64) -> Flow {
+        Flow { read_rate: Some(Rate::from_mbit(mbit)), ..self }
     }
 
     pub fn during(self, active: Range<f64>) -> Flow {

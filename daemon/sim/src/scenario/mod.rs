@@ -2,11 +2,14 @@
 
 mod duplex;
 mod flow;
+mod live;
+mod steal;
 
 use ctcp_proto::{Limits, Mode, Setting, Tuning};
 
 pub use self::duplex::Duplex;
 pub use self::flow::{Carrier, Flow, Load, Transport};
+pub use self::live::Live;
 use crate::report::{Bar, Figure, Report, Sample};
 use crate::world::World;
 
@@ -64,6 +67,8 @@ pub enum Action {
     Suspend(Side, f64),
     /// The host is too busy to send for so many seconds.
     Stall(Side, f64),
+    /// The host loses its processor for so many seconds: it sends nothing, and its input waits.
+    Freeze(Side, f64),
     /// The link with this number changes under its traffic.
     Relink(usize, Box<Duplex>),
 }
@@ -72,6 +77,8 @@ pub enum Action {
 #[derive(Clone, Debug)]
 pub struct Scenario {
     pub links: Vec<Duplex>,
+    /// A link from the server to where the flows then end, rivals aside. Its `up` leads away from the server.
+    pub origin: Option<Duplex>,
     pub tunnels: Vec<Tunnel>,
     pub flows: Vec<Flow>,
     pub script: Vec<(f64, Action)>,
@@ -89,6 +96,7 @@ impl Scenario {
         Scenario {
             tunnels: vec![Tunnel::over(0..links.len())],
             links,
+            origin: None,
             flows: Vec::new(),
             script: Vec::new(),
             warmup: 5.0,
@@ -106,6 +114,15 @@ impl Scenario {
     pub fn flow(mut self, flow: Flow) -> Scenario {
         self.flows.push(flow);
         self
+    }
+
+    pub fn origin(self, link: Duplex) -> Scenario {
+        Scenario { origin: Some(link), ..self }
+    }
+
+    /// The link beyond the server that `flow` crosses.
+    pub(crate) fn origin_of(&self, flow: &Flow) -> Option<&Duplex> {
+        self.origin.as_ref().filter(|_| !flow.rival)
     }
 
     pub fn tunnels(self, tunnels: impl IntoIterator<Item = Tunnel>) -> Scenario {
@@ -142,6 +159,10 @@ impl Scenario {
         self
     }
 
+    pub(crate) fn has_bar(&self, figure: Figure) -> bool {
+        self.bars.iter().any(|bar| bar.figure() == figure)
+    }
+
     /// The same traffic with no tunnel: each flow takes its tunnel's first link, with `transport`.
     pub fn bare(mut self, transport: Transport) -> Scenario {
         for flow in &mut self.flows {
@@ -167,7 +188,7 @@ impl Scenario {
     /// Runs, and shows `observer` each sample with the one before it.
     pub fn watch(&self, seed: u64, observer: &mut dyn FnMut(&Sample, &Sample)) -> Report {
         let mut report = World::new(self, seed).run(observer);
-        if self.bars.iter().any(|bar| bar.figure() == Figure::OfBest) {
+        if self.has_bar(Figure::OfBest) {
             report.best_alone_mbit = Some(self.best_alone(seed, &report));
         }
         report

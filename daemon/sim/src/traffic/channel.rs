@@ -6,12 +6,11 @@ use std::sync::LazyLock;
 
 use ctcp_proto::{MAX_PACKET, Packet};
 
-use crate::{Rng, Side};
+use super::ip::{self, IDENTIFICATION, IP_HEADER, TCP, UDP, UDP_HEADER, put, word};
+use crate::{Carrier, Flow, Rng, Scenario, Side};
 
-pub(crate) const IP_HEADER: usize = 20;
-pub(crate) const UDP_HEADER: usize = 8;
-const TCP: u8 = 6;
-const UDP: u8 = 17;
+/// The address of a host beyond the server.
+pub(crate) const ORIGIN: Ipv4Addr = Ipv4Addr::new(203, 0, 113, 2);
 
 /// The server's port, less this, is the flow's number.
 const FIRST_SERVER_PORT: u16 = 5000;
@@ -32,6 +31,11 @@ pub(crate) fn inner_address(side: Side) -> Ipv4Addr {
 /// The number of the flow that a packet for `to` belongs to.
 pub(crate) fn flow_of(packet: Packet<'_>, to: Side) -> usize {
     usize::from(port(packet.bytes, to, Side::Server).wrapping_sub(FIRST_SERVER_PORT))
+}
+
+/// Which of its flow's connections it belongs to.
+pub(super) fn connection_of(packet: Packet<'_>, to: Side) -> usize {
+    usize::from(port(packet.bytes, to, Side::Client).wrapping_sub(FIRST_CLIENT_PORT))
 }
 
 fn port(packet: &[u8], to: Side, of: Side) -> u16 {
@@ -70,76 +74,97 @@ impl Payload {
     }
 }
 
-/// One pair of ports. Its packets are numbered in the IP identification field, as Linux does.
-pub(crate) struct Channel {
+/// What all the packets of a flow have in common.
+#[derive(Clone, Copy)]
+pub(crate) struct Wiring {
     flow: usize,
-    client_port: u16,
-    protocol: u8,
+    /// By side.
+    addresses: [Ipv4Addr; 2],
     /// Whether packets must arrive once and in order, as a tunnel promises and a bare link does not.
     ordered: bool,
+}
+
+impl Wiring {
+    pub fn new(number: usize, flow: &Flow, scenario: &Scenario) -> Wiring {
+        let mut wiring = Wiring::direct(number);
+        wiring.ordered = matches!(flow.carrier, Carrier::Tunnel(_));
+        if let Some(link) = scenario.origin_of(flow) {
+            wiring.addresses[Side::Server as usize] = ORIGIN;
+            wiring.ordered &=
+                [&link.up, &link.down].iter().all(|model| model.reorder + model.duplicate == 0.0);
+        }
+        wiring
+    }
+
+    /// Between the two ends of a tunnel.
+    pub fn direct(flow: usize) -> Wiring {
+        Wiring { flow, addresses: Side::BOTH.map(inner_address), ordered: true }
+    }
+}
+
+/// One pair of ports. Its packets are numbered in the IP identification field, as Linux does.
+pub(crate) struct Channel {
+    wiring: Wiring,
+    client_port: u16,
+    protocol: u8,
     /// By sender.
     sent: [u64; 2],
     expected: [u64; 2],
 }
 
 impl Channel {
-    pub fn tcp(flow: usize, connection: u16, ordered: bool) -> Channel {
-        let client_port = FIRST_CLIENT_PORT | connection;
-        Channel { flow, client_port, protocol: TCP, ordered, sent: [0; 2], expected: [0; 2] }
+    pub fn tcp(wiring: Wiring, connection: u16) -> Channel {
+        let client_port = FIRST_CLIENT_PORT.checked_add(connection).expect("a flow has run out of ports");
+        Channel { wiring, client_port, protocol: TCP, sent: [1; 2], expected: [1; 2] }
     }
 
-    pub fn udp(flow: usize, connection: u16, ordered: bool) -> Channel {
-        Channel { protocol: UDP, ..Channel::tcp(flow, connection, ordered) }
+    pub fn udp(wiring: Wiring, connection: u16) -> Channel {
+        Channel { protocol: UDP, ..Channel::tcp(wiring, connection) }
     }
 
     /// `header` is a TCP header with blank ports and checksum, or the start of a UDP payload.
     pub fn send(&mut self, outbox: &mut Outbox, from: Side, header: &[u8], payload: Payload) {
         let start = outbox.bytes.len();
         outbox.bytes.extend_from_slice(&[0x45, 0, 0, 0, 0, 0, 0x40, 0, 64, self.protocol, 0, 0]);
-        outbox.bytes.extend_from_slice(&inner_address(from).octets());
-        outbox.bytes.extend_from_slice(&inner_address(from.other()).octets());
+        outbox.bytes.extend_from_slice(&self.wiring.addresses[from as usize].octets());
+        outbox.bytes.extend_from_slice(&self.wiring.addresses[from.other() as usize].octets());
         outbox.bytes.resize(start + self.header_at(), 0);
         outbox.bytes.extend_from_slice(header);
         outbox.bytes.extend_from_slice(self.pattern(payload));
-        outbox.packets.push((self.flow, from, payload.mss, start..outbox.bytes.len()));
+        outbox.packets.push((self.wiring.flow, from, payload.mss, start..outbox.bytes.len()));
 
         let packet = &mut outbox.bytes[start..];
-        let len = packet.len();
-        let ports = [self.client_port, FIRST_SERVER_PORT + self.flow as u16];
-        put(packet, 2, len as u16);
-        put(packet, 4, self.sent[from as usize] as u16);
-        put(packet, 10, !sum(&packet[..IP_HEADER], 0));
+        let ports = [self.client_port, FIRST_SERVER_PORT + self.wiring.flow as u16];
+        put(packet, IDENTIFICATION, self.sent[from as usize] as u16);
         put(packet, IP_HEADER, ports[from as usize]);
         put(packet, IP_HEADER + 2, ports[from.other() as usize]);
-        if self.protocol == UDP {
-            put(packet, IP_HEADER + 4, (len - IP_HEADER) as u16);
-        }
-        if payload.mss == 0 {
-            put(packet, IP_HEADER + if self.protocol == UDP { 6 } else { 16 }, !transport_sum(packet));
-        }
+        ip::finish(packet, payload.mss == 0);
         self.sent[from as usize] += payload.segments();
     }
 
-    /// The header, as given to `send`, and all after it. `None` for a packet of an earlier connection.
-    pub fn open<'a>(&self, to: Side, packet: Packet<'a>) -> Option<&'a [u8]> {
-        let bytes = packet.bytes;
-        let intact = usize::from(word(bytes, 2)) == bytes.len()
-            && sum(&bytes[..IP_HEADER], 0) == u16::MAX
-            && (packet.mss != 0 || transport_sum(bytes) == u16::MAX);
-        assert!(intact, "flow {}: a packet reached the {to:?} with a bad length or checksum", self.flow);
-        (port(bytes, to, Side::Client) == self.client_port).then(|| &bytes[self.header_at()..])
+    /// The header, as given to `send`, and all after it. A tunnel may have changed a TCP header, such as its
+    /// window, if it mended the checksum.
+    pub fn open<'a>(&self, to: Side, packet: Packet<'a>) -> &'a [u8] {
+        let flow = self.wiring.flow;
+        assert!(
+            ip::is_intact(packet),
+            "flow {flow}: a packet reached the {to:?} with a bad length or checksum"
+        );
+        &packet.bytes[self.header_at()..]
     }
 
     /// Panics unless the packet ends in `payload` and, in a tunnel, is newer than all before it.
+    /// A packet that the tunnel makes or sends again itself has the number zero, and may come at any time.
     pub fn check(&mut self, to: Side, packet: Packet<'_>, payload: Payload) {
-        let flow = self.flow;
+        let flow = self.wiring.flow;
         assert!(
             packet.bytes.ends_with(self.pattern(payload)),
             "flow {flow}: a payload for the {to:?} changed"
         );
-        if self.ordered {
+        let number = word(packet.bytes, IDENTIFICATION);
+        if self.wiring.ordered && number != 0 {
             let from = to.other() as usize;
-            let (number, expected) = (word(packet.bytes, 4), self.expected[from] as u16);
+            let expected = self.expected[from] as u16;
             self.expected[from] += u64::from(number.wrapping_sub(expected)) + payload.segments();
             assert!(
                 self.expected[from] <= self.sent[from],
@@ -153,36 +178,8 @@ impl Channel {
     }
 
     fn pattern(&self, payload: Payload) -> &'static [u8] {
-        &PATTERN[(payload.offset as usize + self.flow * 7919) % PERIOD..][..payload.len]
+        &PATTERN[(payload.offset as usize + self.wiring.flow * 7919) % PERIOD..][..payload.len]
     }
-}
-
-fn word(bytes: &[u8], at: usize) -> u16 {
-    u16::from_be_bytes([bytes[at], bytes[at + 1]])
-}
-
-fn put(bytes: &mut [u8], at: usize, value: u16) {
-    bytes[at..at + 2].copy_from_slice(&value.to_be_bytes());
-}
-
-/// The addresses of the pseudo-header lie right before the transport header.
-fn transport_sum(packet: &[u8]) -> u16 {
-    sum(&packet[12..], u16::from(packet[9]) + (packet.len() - IP_HEADER) as u16)
-}
-
-/// The ones' complement sum of RFC 1071.
-fn sum(bytes: &[u8], start: u16) -> u16 {
-    let (words, rest) = bytes.as_chunks::<8>();
-    let mut last = [0; 8];
-    last[..rest.len()].copy_from_slice(rest);
-    let mut total = u128::from(start.swap_bytes()) + u128::from(u64::from_le_bytes(last));
-    for word in words {
-        total = total.wrapping_add(u64::from_le_bytes(*word).into());
-    }
-    while total > 0xffff {
-        total = (total >> 16) + (total & 0xffff);
-    }
-    (total as u16).swap_bytes()
 }
 
 #[cfg(test)]
@@ -192,14 +189,14 @@ mod tests {
     /// Sends three packets, spoils them, and delivers those that `order` names.
     fn deliver(order: &[usize], spoil: impl Fn(&mut [u8])) {
         let (mut channel, mut outbox, mut packets) =
-            (Channel::udp(0, 0, true), Outbox::default(), Vec::new());
+            (Channel::udp(Wiring::direct(0), 0), Outbox::default(), Vec::new());
         let payload = Payload { offset: 0, len: 101, mss: 0 };
         (0..3).for_each(|_| channel.send(&mut outbox, Side::Client, &[], payload));
         outbox.drain(|_, _, packet| packets.push(packet.bytes.to_vec()));
         for &number in order {
             spoil(&mut packets[number]);
             let packet = Packet::plain(&packets[number]);
-            assert_eq!(channel.open(Side::Server, packet).map(<[u8]>::len), Some(101));
+            assert_eq!(channel.open(Side::Server, packet).len(), 101);
             channel.check(Side::Server, packet, payload);
         }
     }

@@ -69,7 +69,7 @@ impl Stream {
     }
 
     pub fn handle_packet(&mut self, now: Time, to: Side, packet: Packet<'_>) {
-        let Some(stamp) = self.channel.open(to, packet).and_then(<[u8]>::first_chunk) else { return };
+        let stamp = self.channel.open(to, packet).first_chunk().expect("it is intact");
         let sent = Time::from_nanos(u64::from_be_bytes(*stamp));
         self.channel.check(
             to,

@@ -8,7 +8,7 @@ use ctcp_proto::status::PeerStatus;
 use ctcp_proto::{Dial, Endpoint, Event, PeerId, PeerSettings, Setting, Time, Transmit};
 
 use crate::link::NEVER;
-use crate::traffic::channel::inner_address;
+use crate::traffic::channel::{ORIGIN, inner_address};
 use crate::{Rng, Side, Tunnel};
 
 /// Crystals are off by up to this share.
@@ -34,7 +34,7 @@ pub struct Host {
     asleep_until: Time,
     busy_until: Time,
     /// It has had input since it was last drained.
-    stirred: bool,
+    has_input: bool,
 }
 
 impl Host {
@@ -44,11 +44,13 @@ impl Host {
         let mut endpoint = Endpoint::new(key(side), tunnel.limits, std::array::from_fn(|_| rng.bits() as u8));
         let origin = Time::ZERO + Duration::from_secs_f64(rng.between(0.0, MAX_UPTIME));
         let drift = rng.between(-MAX_DRIFT, MAX_DRIFT);
+        let beyond = (side == Side::Client).then_some(ORIGIN);
+        let addresses = [inner_address(side.other())].into_iter().chain(beyond);
         let settings = PeerSettings {
             name: format!("{:?}", side.other()).to_lowercase(),
             public_key: key(side.other()).public(),
             preshared_key: None,
-            allowed_ips: vec![IpAddr::from(inner_address(side.other())).into()],
+            allowed_ips: addresses.map(|address| IpAddr::from(address).into()).collect(),
             tuning: tunnel.tuning,
         };
         let peer = endpoint.set_peer(read_clock(origin, drift, now), settings);
@@ -64,14 +66,16 @@ impl Host {
             wake_at: NEVER,
             asleep_until,
             busy_until: Time::ZERO,
-            stirred: true,
+            has_input: true,
         }
     }
 
     /// The world's clock goes from `now` back to zero, and this host's runs on.
     pub fn rewind(&mut self, now: Time) {
         self.origin = self.clock(now);
-        (self.deadline, self.wake_at, self.stirred) = (NEVER, NEVER, true);
+        self.deadline = NEVER;
+        self.wake_at = NEVER;
+        self.has_input = true;
     }
 
     pub fn suspend_until(&mut self, time: Time) {
@@ -82,9 +86,15 @@ impl Host {
         self.busy_until = time;
     }
 
+    /// As `stall_until`, and it then wakes whether or not a timer is due.
+    pub fn freeze_until(&mut self, time: Time) {
+        self.stall_until(time);
+        self.has_input = true;
+    }
+
     /// When to `drain`.
     pub fn due(&self) -> Time {
-        self.asleep_until.max(self.busy_until).max(if self.stirred { Time::ZERO } else { self.wake_at })
+        self.asleep_until.max(self.busy_until).max(if self.has_input { Time::ZERO } else { self.wake_at })
     }
 
     /// Gives the endpoint input, with the time on its clock. A sleeping host misses it.
@@ -92,18 +102,18 @@ impl Host {
         if now >= self.asleep_until {
             let clock = self.clock(now);
             input(&mut self.endpoint, clock);
-            self.stirred = true;
+            self.has_input = true;
         }
     }
 
     pub fn set_dials(&mut self, now: Time, dials: &[Dial]) {
         self.endpoint.set_dials(self.clock(now), self.peer, dials);
-        self.stirred = true;
+        self.has_input = true;
     }
 
     pub fn tune(&mut self, now: Time, setting: Setting) {
         self.endpoint.tune(self.clock(now), self.peer, setting);
-        self.stirred = true;
+        self.has_input = true;
     }
 
     pub fn status(&self, now: Time) -> PeerStatus {
@@ -134,7 +144,7 @@ impl Host {
                 if deadline == NEVER { NEVER } else { now + Duration::from_nanos((wait + lateness) as u64) };
             self.deadline = deadline;
         }
-        self.stirred = false;
+        self.has_input = false;
     }
 
     fn turn(

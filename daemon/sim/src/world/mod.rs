@@ -1,6 +1,6 @@
 //! The event loop that joins flows, tunnels and links.
 
-mod buffer;
+mod edge;
 mod host;
 mod pair;
 mod wire;
@@ -8,14 +8,13 @@ mod wire;
 use std::time::Duration;
 
 use ctcp_proto::status::PeerState;
-use ctcp_proto::{MAX_BATCH, Packet, Priority, Time};
+use ctcp_proto::{MAX_BATCH, Packet, Time};
 
+use self::edge::Edge;
 use self::pair::Pair;
-use self::wire::Wire;
+use self::wire::{Datagram, Wire};
 use crate::link::{Model, NEVER, at_secs};
 use crate::report::{Report, Sample};
-use crate::traffic::Source;
-use crate::traffic::channel::{Outbox, flow_of};
 use crate::{Action, Carrier, Rng, Scenario, Side};
 
 /// Tunnels get this long to come up, and then idle for `SETTLING` before the scenario's clock starts.
@@ -30,8 +29,7 @@ pub struct World<'a> {
     /// By link and sender.
     wires: Vec<[Wire; 2]>,
     pairs: Vec<Pair>,
-    sources: Vec<Source>,
-    outbox: Outbox,
+    edge: Edge,
     batch: Vec<u8>,
 }
 
@@ -40,21 +38,23 @@ impl<'a> World<'a> {
         let mut rng = Rng::new(seed);
         let tunnels = scenario.tunnels.iter().enumerate();
         let pairs = tunnels.map(|(number, tunnel)| Pair::new(number, tunnel, rng.bits())).collect();
-        let (wires, sources, outbox, batch) = (Vec::new(), Vec::new(), Outbox::default(), vec![0; MAX_BATCH]);
-        World { scenario, now: Time::ZERO, rng, wires, pairs, sources, outbox, batch }
+        World {
+            scenario,
+            now: Time::ZERO,
+            rng,
+            wires: Vec::new(),
+            pairs,
+            edge: Edge::default(),
+            batch: vec![0; MAX_BATCH],
+        }
     }
 
     pub fn run(mut self, observer: &mut dyn FnMut(&Sample, &Sample)) -> Report {
         self.bring_up();
         let scenario = self.scenario;
-        self.sources = scenario
-            .flows
-            .iter()
-            .enumerate()
-            .map(|(number, flow)| Source::new(number, flow, scenario))
-            .collect();
+        self.edge = Edge::new(scenario, &mut self.rng);
         let mut samples = vec![self.sample()];
-        for (time, action) in agenda(scenario) {
+        for (time, action) in timeline(scenario) {
             self.run_until(time);
             match action {
                 Some(action) => self.apply(action),
@@ -65,13 +65,12 @@ impl<'a> World<'a> {
             }
         }
         // Calls wait for their last packets, and a fetch for its end.
-        while let Some(deadline) =
-            self.sources.iter().map(Source::deadline).min().filter(|time| *time < NEVER)
-        {
-            self.run_until(deadline);
+        while self.edge.deadline() < NEVER {
+            self.run_until(self.edge.deadline());
         }
-        let flows = self.sources.into_iter().map(Source::report).collect();
-        let fingerprint = self.wires.iter().flatten().map(Wire::fingerprint).collect();
+        let fingerprint =
+            self.wires.iter().flatten().map(Wire::fingerprint).chain(self.edge.fingerprints()).collect();
+        let flows = self.edge.reports();
         Report { scenario: scenario.clone(), samples, flows, fingerprint, best_alone_mbit: None }
     }
 
@@ -130,22 +129,23 @@ impl<'a> World<'a> {
         for Pair { hosts: [client, server], .. } in &self.pairs {
             next = next.min(client.due()).min(server.due());
         }
-        self.sources.iter().map(Source::deadline).fold(next, Time::min)
+        next.min(self.edge.due())
     }
 
     fn deliver(&mut self) {
         let now = self.now;
+        for pair in &mut self.pairs {
+            for to in Side::BOTH {
+                pair.thaw(now, to, &mut |packet| self.edge.arrive(now, to, packet));
+            }
+        }
         for wires in &mut self.wires {
             for (wire, to) in wires.iter_mut().zip([Side::Server, Side::Client]) {
-                while let Some(mut cargo) = wire.receive(now) {
-                    let mut deliver = |packet: Packet<'_>| {
-                        self.sources[flow_of(packet, to)].handle_packet(now, to, packet, &mut self.outbox);
-                    };
-                    match cargo.label {
-                        Some(label) => {
-                            self.pairs[label.tunnel].receive(now, to, label, &mut cargo.bytes, &mut deliver)
-                        }
-                        None => deliver(Packet::plain(&cargo.bytes)),
+                while let Some(Datagram { label, bytes }) = wire.receive(now) {
+                    let mut deliver = |packet: Packet<'_>| self.edge.arrive(now, to, packet);
+                    match label {
+                        Some(label) => self.pairs[label.tunnel].receive(now, to, label, bytes, &mut deliver),
+                        None => deliver(Packet::plain(&bytes)),
                     }
                 }
             }
@@ -154,17 +154,9 @@ impl<'a> World<'a> {
 
     fn run_flows(&mut self) {
         let now = self.now;
-        for source in self.sources.iter_mut().filter(|source| source.deadline() <= now) {
-            source.poll(now, &mut self.outbox);
-        }
-        self.outbox.drain(|flow, from, packet| match self.scenario.flows[flow].carrier {
-            Carrier::Link(link) => {
-                self.wires[link][from as usize].send(now, None, Priority::Normal, packet.bytes)
-            }
-            Carrier::Tunnel(tunnel) => {
-                self.pairs[tunnel].hosts[from as usize]
-                    .feed(now, |endpoint, clock| endpoint.handle_packet(clock, packet));
-            }
+        self.edge.poll(now, |flow, from, packet| match self.scenario.flows[flow].carrier {
+            Carrier::Link(link) => self.wires[link][from as usize].send_packet(now, packet),
+            Carrier::Tunnel(tunnel) => self.pairs[tunnel].send(now, from, packet),
         });
     }
 
@@ -199,13 +191,14 @@ impl<'a> World<'a> {
                 .iter()
                 .map(|pair| pair.hosts.each_ref().map(|host| host.status(now)))
                 .collect(),
-            flows: self.sources.iter().map(Source::sample).collect(),
+            flows: self.edge.sample_flows(),
+            origin: self.edge.sample_origin(now),
         }
     }
 }
 
 /// The script's actions and, as `None`, the times to take samples, in order.
-fn agenda(scenario: &Scenario) -> Vec<(Time, Option<&Action>)> {
+fn timeline(scenario: &Scenario) -> Vec<(Time, Option<&Action>)> {
     let regular = (1..).map(|count| f64::from(count) * scenario.sample_ms / 1e3);
     let seconds =
         regular.take_while(|second| *second < scenario.seconds).chain([scenario.warmup, scenario.seconds]);
@@ -213,7 +206,7 @@ fn agenda(scenario: &Scenario) -> Vec<(Time, Option<&Action>)> {
     times.sort();
     times.dedup();
     let actions = scenario.script.iter().map(|(second, action)| (at_secs(*second), Some(action)));
-    let mut agenda: Vec<_> = times.into_iter().map(|time| (time, None)).chain(actions).collect();
-    agenda.sort_by_key(|entry| entry.0);
-    agenda
+    let mut timeline: Vec<_> = times.into_iter().map(|time| (time, None)).chain(actions).collect();
+    timeline.sort_by_key(|entry| entry.0);
+    timeline
 }

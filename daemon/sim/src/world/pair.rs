@@ -7,6 +7,7 @@ use ctcp_proto::{Dial, Event, Packet, Route, SocketId, Time};
 
 use super::host::Host;
 use super::wire::{Label, Wire};
+use crate::buffer::Buffer;
 use crate::{Action, Rng, Side, Tunnel};
 
 const SERVER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 4885);
@@ -20,12 +21,21 @@ struct Socket {
     plugged: bool,
 }
 
+/// What waits for a frozen host, in its sockets and its TUN device. Both hold more than a stall brings.
+enum Input {
+    Datagram(Label, Buffer),
+    Packet { bytes: Buffer, mss: u16 },
+}
+
 pub struct Pair {
     number: usize,
     tunnel: Tunnel,
     pub hosts: [Host; 2],
     sockets: Vec<Socket>,
     opened: u32,
+    /// By side.
+    frozen_until: [Time; 2],
+    backlogs: [Vec<Input>; 2],
     rng: Rng,
 }
 
@@ -36,9 +46,40 @@ impl Pair {
         let opened = tunnel.uplinks.len() as u32;
         let sockets =
             (0..opened).map(|id| Socket { id: SocketId(id), port: FIRST_PORT, plugged: true }).collect();
-        let mut pair = Pair { number, tunnel: tunnel.clone(), hosts, sockets, opened, rng };
+        let mut pair = Pair {
+            number,
+            tunnel: tunnel.clone(),
+            hosts,
+            sockets,
+            opened,
+            frozen_until: [Time::ZERO; 2],
+            backlogs: Default::default(),
+            rng,
+        };
         pair.dial(Time::ZERO);
         pair
+    }
+
+    /// Gives one end a packet to carry.
+    pub fn send(&mut self, now: Time, from: Side, packet: Packet<'_>) {
+        if now < self.frozen_until[from as usize] {
+            let input = Input::Packet { bytes: Buffer::new(packet.bytes), mss: packet.mss };
+            return self.backlogs[from as usize].push(input);
+        }
+        self.hosts[from as usize].feed(now, |endpoint, clock| endpoint.handle_packet(clock, packet));
+    }
+
+    /// Lets a host that has its processor back read what has waited.
+    pub fn thaw(&mut self, now: Time, side: Side, deliver: &mut dyn FnMut(Packet<'_>)) {
+        if self.backlogs[side as usize].is_empty() || now < self.frozen_until[side as usize] {
+            return;
+        }
+        for input in std::mem::take(&mut self.backlogs[side as usize]) {
+            match input {
+                Input::Datagram(label, bytes) => self.receive(now, side, label, bytes, deliver),
+                Input::Packet { bytes, mss } => self.send(now, side, Packet { bytes: &bytes, mss }),
+            }
+        }
     }
 
     pub fn receive(
@@ -46,9 +87,12 @@ impl Pair {
         now: Time,
         to: Side,
         label: Label,
-        datagram: &mut [u8],
+        mut datagram: Buffer,
         deliver: &mut dyn FnMut(Packet<'_>),
     ) {
+        if now < self.frozen_until[to as usize] {
+            return self.backlogs[to as usize].push(Input::Datagram(label, datagram));
+        }
         let socket = &self.sockets[label.uplink];
         let route = match to {
             Side::Client if !socket.plugged || socket.port != label.port => return,
@@ -59,7 +103,7 @@ impl Pair {
             }
         };
         self.hosts[to as usize]
-            .feed(now, |endpoint, clock| endpoint.handle_datagram(clock, route, datagram, deliver));
+            .feed(now, |endpoint, clock| endpoint.handle_datagram(clock, route, &mut datagram, deliver));
     }
 
     /// Lets one host act, and puts what it sends on the links.
@@ -110,6 +154,11 @@ impl Pair {
             Action::Stall(side, seconds) => {
                 self.hosts[side as usize].stall_until(now + Duration::from_secs_f64(seconds))
             }
+            Action::Freeze(side, seconds) => {
+                let until = now + Duration::from_secs_f64(seconds);
+                self.frozen_until[side as usize] = until;
+                self.hosts[side as usize].freeze_until(until);
+            }
             Action::Suspend(side, seconds) => {
                 self.hosts[side as usize].suspend_until(now + Duration::from_secs_f64(seconds))
             }
@@ -119,7 +168,8 @@ impl Pair {
 
     fn reopen(&mut self, uplink: usize) {
         let socket = &mut self.sockets[uplink];
-        (socket.id, socket.port) = (SocketId(self.opened), socket.port + 1);
+        socket.id = SocketId(self.opened);
+        socket.port += 1;
         self.opened += 1;
     }
 

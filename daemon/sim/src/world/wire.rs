@@ -1,11 +1,11 @@
 //! One direction of a running link, and what it carries.
 
-use ctcp_proto::{Priority, Time};
+use ctcp_proto::{Packet, Priority, Time};
 
-use super::buffer::Buffer;
+use crate::buffer::Buffer;
 use crate::link::{Link, Model, NEVER};
 use crate::report::{Fingerprint, LinkSample};
-use crate::traffic::channel::{IP_HEADER, UDP_HEADER};
+use crate::traffic::ip::{self, IP_HEADER, UDP_HEADER};
 
 /// A datagram's place in a tunnel.
 #[derive(Clone, Copy)]
@@ -17,14 +17,14 @@ pub struct Label {
 }
 
 #[derive(Clone)]
-pub struct Cargo {
+pub struct Datagram {
     /// With a label the bytes are a tunnel's datagram, and without one a bare IP packet.
     pub label: Option<Label>,
     pub bytes: Buffer,
 }
 
 pub struct Wire {
-    link: Link<Cargo>,
+    link: Link<Datagram>,
     due: Time,
     /// The bytes that it could have delivered, and until when they are counted.
     capacity: (f64, Time),
@@ -48,14 +48,19 @@ impl Wire {
     pub fn send(&mut self, now: Time, label: Option<Label>, priority: Priority, bytes: &[u8]) {
         let size = bytes.len() + if label.is_some() { IP_HEADER + UDP_HEADER } else { 0 };
         self.fingerprint.record(now, bytes);
-        self.link.send(now, size, priority, Cargo { label, bytes: Buffer::new(bytes) });
+        self.link.send(now, size, priority, Datagram { label, bytes: Buffer::new(bytes) });
         self.update_due();
     }
 
-    pub fn receive(&mut self, now: Time) -> Option<Cargo> {
-        let cargo = (self.due <= now).then(|| self.link.receive(now))?;
+    /// Sends a bare IP packet, in segments if it is offloaded.
+    pub fn send_packet(&mut self, now: Time, packet: Packet<'_>) {
+        ip::segment(packet, |segment| self.send(now, None, Priority::Normal, segment));
+    }
+
+    pub fn receive(&mut self, now: Time) -> Option<Datagram> {
+        let datagram = (self.due <= now).then(|| self.link.receive(now))?;
         self.update_due();
-        cargo
+        datagram
     }
 
     pub fn set_model(&mut self, now: Time, model: Model) {

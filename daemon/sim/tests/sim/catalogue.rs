@@ -15,6 +15,16 @@ fn several_uplinks_meet_the_benchmark_bars() {
 }
 
 #[test]
+fn real_applications_get_the_whole_bond() {
+    meets_its_bars("applications");
+}
+
+#[test]
+fn a_stolen_processor_costs_little() {
+    meets_its_bars("stalls");
+}
+
+#[test]
 fn a_link_with_a_lasting_fault_is_still_used_well() {
     meets_its_bars("faults");
 }

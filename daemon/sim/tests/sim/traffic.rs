@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ctcp_sim::{Duplex, Figure, Flow, Report, Scenario, Transport};
+use ctcp_sim::{Action, Duplex, Figure, Flow, Live, Report, Scenario, Side, Transport};
 
 use crate::{SEED, case};
 
@@ -88,4 +88,43 @@ fn a_video_under_runs_only_on_a_link_that_is_too_slow() {
         let video = Scenario::new([Duplex::new(mbit, 40.0)]).flow(Flow::video(2.0));
         assert_within(&video.bare(Transport::Cubic).run(SEED), Figure::Underruns, underruns);
     }
+}
+
+#[test]
+fn an_origin_adds_its_round_trip_and_its_bottleneck() {
+    let beyond = |flow| Scenario::new([Duplex::new(1000.0, 60.0)]).origin(Duplex::new(10.0, 40.0)).flow(flow);
+    let fetches = beyond(Flow::fetches(1000)).measure(0.0, 2.0).bare(Transport::Cubic);
+    assert_within(&fetches.run(SEED), Figure::FetchMs, 200.0..202.0);
+    for flow in [Flow::bulk(), Flow::bulk().upward()] {
+        let report = beyond(flow).measure(5.0, 15.0).bare(Transport::Cubic).run(SEED);
+        assert_within(&report, Figure::Mbit, 8.0..9.7);
+        assert_within(&report, Figure::EdgeDrops, 1.0..1000.0);
+    }
+}
+
+#[test]
+fn a_page_takes_its_two_stages_and_then_a_pause() {
+    let pages = Scenario::new([Duplex::new(1000.0, 50.0)]).flow(Flow::pages()).measure(0.0, 10.0);
+    let report = pages.bare(Transport::Reno).run(SEED);
+    // Two handshakes, and two and seven rounds of slow start.
+    assert_within(&report, Figure::PageMs, 550.0..620.0);
+    assert_eq!(report.flows[0].fetches.len(), 4);
+}
+
+#[test]
+fn live_video_is_late_by_what_its_link_loses() {
+    let live = Scenario::new([Duplex::new(100.0, 40.0).loss(0.02)]).flow(Flow::live(Live::new(8.0, 100)));
+    let report = live.bare(Transport::Cubic).run(SEED);
+    assert_within(&report, Figure::LatePacketsPct, 1.6..2.4);
+    // A frame has 25 packets.
+    assert_within(&report, Figure::LatePct, 34.0..46.0);
+}
+
+#[test]
+fn a_frozen_host_delays_packets_both_ways_and_loses_none() {
+    let call = Scenario::new([Duplex::new(10.0, 20.0)]).flow(Flow::call(10.0)).measure(0.0, 2.0);
+    let report = call.at(1.0, Action::Freeze(Side::Server, 0.05)).run(SEED);
+    assert_within(&report, Figure::GapMs, 45.0..65.0);
+    assert_eq!(report.figure(Figure::LostPct), Some(0.0));
+    assert!(report.flows[0].delays.iter().filter(|delay| delay.as_millis() > 25).count() >= 6);
 }

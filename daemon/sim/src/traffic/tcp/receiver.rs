@@ -7,6 +7,7 @@ use std::time::Duration;
 use ctcp_proto::Time;
 
 use super::header::MAX_SACKS;
+use super::receive_window::ReceiveWindow;
 use crate::link::NEVER;
 
 /// Linux acknowledges this many packets one by one at the start, and again after a duplicate.
@@ -34,10 +35,11 @@ pub struct Receiver {
     echo: u32,
     quick: u32,
     ack_at: Time,
+    window: ReceiveWindow,
 }
 
 impl Receiver {
-    pub fn new(mss: u64) -> Receiver {
+    pub fn new(mss: u64, window: ReceiveWindow) -> Receiver {
         Receiver {
             mss,
             next: 0,
@@ -48,6 +50,7 @@ impl Receiver {
             echo: 0,
             quick: QUICK_ACKS,
             ack_at: NEVER,
+            window,
         }
     }
 
@@ -57,10 +60,23 @@ impl Receiver {
     }
 
     pub fn deadline(&self) -> Time {
-        self.ack_at
+        self.ack_at.min(self.window.deadline())
     }
 
-    pub fn handle_data(&mut self, now: Time, data: Range<u64>, stamp: u32) {
+    pub fn handle_syn(&mut self, stamp: u32) {
+        self.echo = self.echo.max(stamp);
+    }
+
+    pub fn handle_window_probe(&mut self, now: Time) {
+        self.ack_at = now;
+    }
+
+    /// `rtt` is the age of the timestamp that the data echoes.
+    pub fn handle_data(&mut self, now: Time, data: Range<u64>, stamp: u32, rtt: Duration) {
+        if data.end > self.window.edge() {
+            return self.handle_window_probe(now);
+        }
+        let len = data.end - data.start;
         if data.start <= self.acked {
             self.echo = self.echo.max(stamp);
         }
@@ -77,21 +93,25 @@ impl Receiver {
         } else {
             self.add_island(data);
         }
+        self.window.record(now, len, self.next, rtt);
         let at_once = !expected || self.quick > 0 || self.next - self.acked > self.mss;
         self.ack_at = self.ack_at.min(if at_once { now } else { now + ACK_DELAY });
     }
 
-    pub fn poll_ack(&mut self, now: Time) -> Option<Ack> {
-        if self.ack_at > now {
-            return None;
-        }
+    /// Lets the application read, and says whether an acknowledgement is due.
+    pub fn wants_to_ack(&mut self, now: Time) -> bool {
+        self.window.read(now, self.next) || self.ack_at <= now
+    }
+
+    /// The acknowledgement to send now, and its window field.
+    pub fn acknowledge(&mut self) -> (Ack, u16) {
         self.ack_at = NEVER;
         self.acked = self.next;
         self.quick = self.quick.saturating_sub(1);
         let duplicate = self.duplicate.take();
         let mut blocks = duplicate.into_iter().chain(self.recent.iter().filter_map(|at| self.island_at(*at)));
         let sacks = std::array::from_fn(|_| blocks.next().unwrap_or_default());
-        Some(Ack { next: self.next, echo: self.echo, sacks })
+        (Ack { next: self.next, echo: self.echo, sacks }, self.window.advertise(self.next))
     }
 
     fn add_island(&mut self, mut data: Range<u64>) {

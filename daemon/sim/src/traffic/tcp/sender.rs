@@ -9,13 +9,12 @@ use super::receiver::Ack;
 use super::recovery::Recovery;
 use super::rtt::{Rtt, on_tick};
 use super::scoreboard::{News, REORDER_THRESHOLD, Scoreboard};
-use super::stamp;
+use super::send_window::SendWindow;
+use super::{Plan, stamp};
 use crate::Transport;
 use crate::link::NEVER;
 use crate::traffic::congestion::{Controller, Feedback, Phase, Window};
 
-/// The default ceiling of `tcp_wmem`, in bytes.
-const SEND_BUFFER: u64 = 4 << 20;
 /// The most payload bytes in an offloaded packet.
 const MAX_BURST: u64 = 65_535 - 52;
 /// A burst is sized to last this long at the pacing rate, and a short one may wait as long to grow.
@@ -27,7 +26,10 @@ const MAX_BACKOFF: u32 = 8;
 pub struct Sender {
     quic: bool,
     mss: u64,
-    total: u64,
+    /// The length of the stream in bytes.
+    bytes: u64,
+    send_buffer: u64,
+    peer: SendWindow,
     board: Scoreboard,
     rtt: Rtt,
     window: Window,
@@ -46,14 +48,20 @@ pub struct Sender {
     last_sent: Time,
     /// The window counts as used up until this segment is acknowledged.
     limited_until: u64,
+    /// The most that was outstanding lately, and the segment whose acknowledgement outdates that.
+    peak: (u64, u64),
 }
 
 impl Sender {
-    pub fn new(now: Time, transport: Transport, mss: u64, total: u64, handshake: Duration) -> Sender {
+    /// `rwnd` is the peer's window in bytes.
+    pub fn new(now: Time, plan: &Plan, mss: u64, handshake: Duration, rwnd: u64) -> Sender {
+        let transport = plan.transport;
         Sender {
             quic: transport == Transport::Quic,
             mss,
-            total,
+            bytes: plan.bytes,
+            send_buffer: plan.send_buffer / mss,
+            peer: SendWindow::new(rwnd),
             board: Scoreboard::default(),
             rtt: Rtt::new(handshake),
             window: Window::INITIAL,
@@ -69,6 +77,7 @@ impl Sender {
             awaits_pacer: false,
             last_sent: now,
             limited_until: 0,
+            peak: (0, 0),
         }
     }
 
@@ -80,22 +89,28 @@ impl Sender {
         self.rtt.smoothed
     }
 
-    pub fn unacked(&self) -> u64 {
-        self.board.unacked()
+    pub fn rwnd(&self) -> u64 {
+        self.peer.size() / self.mss
+    }
+
+    pub fn acked_bytes(&self) -> u64 {
+        (self.board.unacked() * self.mss).min(self.bytes)
     }
 
     pub fn deadline(&self) -> Time {
         let pacer = if self.awaits_pacer { self.paced_until } else { NEVER };
-        self.timeout_at.min(self.probe_at).min(self.reorder_at).min(pacer)
+        self.timeout_at.min(self.probe_at).min(self.reorder_at).min(pacer).min(self.peer.deadline())
     }
 
-    pub fn handle_ack(&mut self, now: Time, ack: &Ack) {
+    /// `rwnd` is the window that it advertises, in bytes.
+    pub fn handle_ack(&mut self, now: Time, ack: &Ack, rwnd: u64) {
+        self.peer.update(ack.next, rwnd);
         let segment = |offset: u64| offset.div_ceil(self.mss);
         let (next, sacks) =
             (segment(ack.next), ack.sacks.clone().map(|sack| segment(sack.start)..segment(sack.end)));
         let duplicates = if sacks[0].end <= next { sacks[0].end - sacks[0].start } else { 0 };
         let (advanced, flight_before) = (next > self.board.unacked(), self.board.in_flight());
-        let limited = self.board.unacked() < self.limited_until;
+        let limited = self.is_cwnd_limited();
         let news = self.board.acknowledge(now, next, sacks, self.rtt.min);
         // An ack of retransmissions alone is timed by the timestamp that it echoes.
         let echoed =
@@ -123,6 +138,11 @@ impl Sender {
         }
     }
 
+    /// The first byte that is not acknowledged, if the peer's closed window is to be probed now.
+    pub fn poll_window_probe(&mut self, now: Time) -> Option<u64> {
+        self.peer.poll_probe(now).then(|| self.acked_bytes())
+    }
+
     /// The next burst to send. Call until `None` after an acknowledgement and at the deadline.
     pub fn poll_burst(&mut self, now: Time) -> Option<Range<u64>> {
         let burst = self.expire_timers(now).or_else(|| self.next_burst(now))?;
@@ -140,9 +160,19 @@ impl Sender {
         if burst.start == self.board.unacked() {
             self.timeout_at = NEVER;
         }
+        if self.board.outstanding() > self.peak.0 || self.board.unacked() >= self.peak.1 {
+            self.peak = (self.board.outstanding(), self.board.next());
+        }
         self.last_sent = now;
+        self.peer.stop_persisting();
         self.arm_timers(now);
         Some(burst)
+    }
+
+    /// Only then does the window grow. In slow start it may run ahead to twice what is used.
+    fn is_cwnd_limited(&self) -> bool {
+        self.board.unacked() < self.limited_until
+            || self.window.in_slow_start() && self.window.cwnd < 2 * self.peak.0
     }
 
     fn phase(&self) -> Phase {
@@ -204,14 +234,16 @@ impl Sender {
         let until = self.board.next();
         match &mut self.recovery {
             Some(recovery) if recovery.phase != Phase::Open => {
-                (recovery.phase, recovery.until) = (phase, until)
+                recovery.phase = phase;
+                recovery.until = until;
             }
             _ => {
                 self.recovery = Some(Recovery::new(phase, until, self.window));
                 self.controller.back_off(&mut self.window);
             }
         }
-        (self.probe_at, self.probing) = (NEVER, None);
+        self.probe_at = NEVER;
+        self.probing = None;
     }
 
     fn arm_timers(&mut self, now: Time) {
@@ -237,8 +269,9 @@ impl Sender {
             }
         }
         if self.probe_at <= now {
-            let end = self.board.next() + self.unsent().min(1);
-            (self.probing, self.timeout_at) = (Some(end), NEVER);
+            let end = self.board.next() + self.unsent().min(self.offered()).min(1);
+            self.probing = Some(end);
+            self.timeout_at = NEVER;
             return Some(end - 1..end);
         }
         if self.timeout_at <= now {
@@ -255,33 +288,69 @@ impl Sender {
 
     /// What the application has written and the send buffer holds.
     fn unsent(&self) -> u64 {
-        (self.total - self.board.next()).min(SEND_BUFFER / self.mss - self.board.outstanding())
+        (self.bytes.div_ceil(self.mss) - self.board.next()).min(self.send_buffer - self.board.outstanding())
+    }
+
+    /// The first segment that does not fit the peer's window. None is cut to fit, which avoids silly windows.
+    fn edge(&self) -> u64 {
+        if self.peer.edge() >= self.bytes { u64::MAX } else { self.peer.edge() / self.mss }
+    }
+
+    /// How many new segments the peer's window has room for.
+    fn offered(&self) -> u64 {
+        self.edge().saturating_sub(self.board.next())
     }
 
     fn next_burst(&mut self, now: Time) -> Option<Range<u64>> {
         self.awaits_pacer = false;
-        let (next, unsent) = (self.board.next(), self.unsent());
+        let (next, unsent, offered) = (self.board.next(), self.unsent(), self.offered());
+        if self.board.outstanding() == 0 && unsent > 0 {
+            if offered == 0 {
+                self.peer.persist(now, self.rtt.timeout());
+                return None;
+            }
+            self.restart_after_idle(now);
+        }
         let room = self.window.cwnd.saturating_sub(self.board.in_flight());
-        let full = self.full_burst();
-        if room == 0 || room < full.min(unsent) && self.waits_to_grow(now, room) {
-            self.limited_until = next;
+        let (full, allowed) = (self.full_burst(), room.min(offered));
+        if room == 0 || allowed < full.min(unsent) && self.defers(now, allowed) {
+            // Being held by the peer's window earns no larger congestion window.
+            if room == 0 || room < offered {
+                self.limited_until = next;
+            }
             return None;
         }
         let most = room.min(full).min((self.window.cwnd / 2).max(1));
-        let burst = self.board.first_lost(most).or((unsent > 0).then(|| next..next + most.min(unsent)))?;
-        if self.window.in_slow_start() && self.window.cwnd < 2 * self.board.outstanding() {
-            self.limited_until = next;
+        // The oldest segment is sent again even into a window that has shrunk.
+        let edge = self.edge().max(self.board.unacked() + 1);
+        let burst = match self.board.first_lost(most) {
+            Some(lost) => lost.start..lost.end.min(edge),
+            None => next..next + most.min(unsent).min(offered),
+        };
+        if burst.is_empty() {
+            return None;
         }
         self.awaits_pacer = self.paced_until > now;
         (!self.awaits_pacer).then_some(burst)
     }
 
+    /// RFC 2861: the window is halved for each timeout that passed in silence, down to the initial one.
+    fn restart_after_idle(&mut self, now: Time) {
+        let timeouts = (now - self.last_sent).div_duration_f64(self.rtt.timeout()) as u32;
+        if timeouts > 0 && !self.controller.sets_window() {
+            let cwnd = self.window.cwnd;
+            self.window.ssthresh = self.window.ssthresh.max(cwnd * 3 / 4);
+            self.window.cwnd = cwnd.unbounded_shr(timeouts).max(cwnd.min(Window::INITIAL.cwnd));
+            self.last_sent = now;
+        }
+    }
+
     /// Linux's TSO deferral: a short burst waits if an acknowledgement is about to make more room.
-    fn waits_to_grow(&self, now: Time, room: u64) -> bool {
+    fn defers(&self, now: Time, allowed: u64) -> bool {
         !self.quic
             && self.phase() == Phase::Open
             && now - self.last_sent <= BURST_TIME
-            && room < self.window.cwnd / 3
+            && allowed < self.window.cwnd.min(self.rwnd()) / 3
             && self.board.oldest_sent_at().is_some_and(|sent| now - sent >= self.rtt.smoothed / 2)
     }
 
