@@ -120,9 +120,8 @@ impl<'a> Field<'a> {
         self,
         parse: impl Fn(&str) -> Result<T, String>,
     ) -> Result<Vec<T>, Flaw> {
-        let items = self.value.get_ref().as_array().map_or(std::slice::from_ref(self.value), |items| items);
         let (mut list, mut seen) = (Vec::new(), HashSet::new());
-        for item in items.iter().map(|value| Field { value, ..self }) {
+        for item in self.items() {
             for word in item.text()?.split([',', ' ', '\t', '\n']).filter(|word| !word.is_empty()) {
                 let parsed = parse(word).map_err(|remedy| item.refuse(word, remedy))?;
                 if seen.insert(parsed.clone()) {
@@ -131,6 +130,16 @@ impl<'a> Field<'a> {
             }
         }
         Ok(list)
+    }
+
+    /// A list or a single string, with each item as it is written.
+    pub fn strings(self) -> Result<Vec<String>, Flaw> {
+        self.items().map(Field::text).collect()
+    }
+
+    fn items(self) -> impl Iterator<Item = Field<'a>> {
+        let items = self.value.get_ref().as_array().map_or(std::slice::from_ref(self.value), |items| items);
+        items.iter().map(move |value| Field { value, ..self })
     }
 
     pub fn key<K: FromStr<Err = KeyError>>(self) -> Result<K, Flaw> {

@@ -12,7 +12,7 @@ use super::error::Flaw;
 use super::field::{Field, Section, network};
 use super::pattern::MAX_INTERFACE_NAME;
 use super::top_level::Context;
-use super::{Interface, KeyPolicy, Routes, read_text, size};
+use super::{Exemption, Interface, KeyPolicy, Overlap, Routes, hooks, read_text, size};
 use crate::control::SOCKET_DIRECTORY;
 use ctcp_proto::Limits;
 use ctcp_proto::crypto::PrivateKey;
@@ -27,6 +27,9 @@ const MIN_IPV6_MTU: u16 = 1280;
 
 const STATE_DIRECTORY: &str = "/var/lib/ctcp";
 
+const OTHERS_READ: u32 = 0o004;
+const OTHERS_WRITE: u32 = 0o002;
+
 /// What fits in a `sockaddr_un`.
 const MAX_SOCKET_PATH: usize = 107;
 
@@ -36,6 +39,7 @@ const PLACEHOLDER_KEY: &str = "REPLACE+THIS+WITH+A+KEY+FROM+ctcpctl+genkeY=";
 pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<Interface, Flaw> {
     let name = section.read("name", |field| field.parse(check_interface_name))?;
     let name = name.unwrap_or_else(|| DEFAULT_NAME.to_owned());
+    warn_if_writable(context.path, context);
     let private_key = private_key(section, context)?;
     let addresses = section.require("address", "[\"10.77.0.1/24\"]")?.list(own_address)?;
     let has_ipv6 = addresses.iter().any(|address| address.addr().is_ipv6());
@@ -43,13 +47,15 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<I
     let routes = [("auto", Routes::Auto), ("off", Routes::Off)];
     let resolver =
         |text: &str| text.parse::<IpAddr>().map_err(|_| "write the resolver's IP address".to_owned());
+    let overlaps = [("metric", Overlap::Metric), ("local", Overlap::Local), ("tunnel", Overlap::Tunnel)];
+    let masquerade = section.read("masquerade", Field::flag)?.unwrap_or(false);
     Ok(Interface {
         addresses,
         listen_port: section.read("listen_port", |field| field.number(1..=u16::MAX))?,
         public_endpoint: section.read("public_endpoint", |field| field.list(str::parse))?.unwrap_or_default(),
         control_socket: section
             .read("control_socket", |field| socket_path(field, context))?
-            .unwrap_or_else(|| Path::new(SOCKET_DIRECTORY).join(format!("{name}.sock"))),
+            .unwrap_or_else(|| default_control_socket(&name)),
         state_file: section
             .read("state_file", |field| path(field, context))?
             .unwrap_or_else(|| default_state_file(&name, &private_key)),
@@ -58,11 +64,34 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<I
         routes: section.read("routes", |field| field.choice(&routes))?.unwrap_or_default(),
         dns: section.read("dns", |field| field.list(resolver))?.unwrap_or_default(),
         kill_switch: section.read("kill_switch", Field::flag)?.unwrap_or(false),
-        masquerade: section.read("masquerade", Field::flag)?.unwrap_or(false),
+        masquerade,
+        overlap: section.read("overlap", |field| field.choice(&overlaps))?.unwrap_or_default(),
+        kill_switch_allow: section
+            .read("kill_switch_allow", |field| field.list(exemption))?
+            .unwrap_or_default(),
+        serve_dns: section.read("serve_dns", Field::flag)?.unwrap_or(masquerade),
+        trusted_interfaces: section
+            .read("trusted_interfaces", |field| field.list(str::parse))?
+            .unwrap_or_default(),
+        hooks: hooks::read(section, context)?,
         limits: limits(section)?,
         private_key,
         name,
     })
+}
+
+fn exemption(text: &str) -> Result<Exemption, String> {
+    match text.to_ascii_lowercase().as_str() {
+        "lan" => Ok(Exemption::Lan),
+        "containers" => Ok(Exemption::Containers),
+        _ => network(text)
+            .map(|network| Exemption::Network(network.trunc()))
+            .map_err(|_| "write \"lan\", \"containers\", or a network such as \"192.168.1.0/24\"".into()),
+    }
+}
+
+pub(super) fn default_control_socket(name: &str) -> PathBuf {
+    Path::new(SOCKET_DIRECTORY).join(format!("{name}.sock"))
 }
 
 /// The key is in the name because tunnels in different network namespaces may be called the same.
@@ -139,6 +168,7 @@ fn key_from_file(field: Field<'_>, context: &mut Context<'_>) -> Result<PrivateK
     match File::open(&path).and_then(read_text) {
         Ok(text) => {
             warn_if_exposed(&path, field, context);
+            warn_if_writable(&path, context);
             text.parse().map_err(|error| flaw(format!("{error}")))
         }
         Err(error) if error.kind() == ErrorKind::PermissionDenied => {
@@ -156,10 +186,22 @@ fn key_from_file(field: Field<'_>, context: &mut Context<'_>) -> Result<PrivateK
 }
 
 fn warn_if_exposed(path: &Path, field: Field<'_>, context: &mut Context<'_>) {
-    if path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o004 != 0) {
+    if grants(path, OTHERS_READ) {
         context
             .warn(field.flaw(format!("every user can read the private key: chmod 600 {}", path.display())));
     }
+}
+
+fn warn_if_writable(path: &Path, context: &mut Context<'_>) {
+    if grants(path, OTHERS_WRITE) {
+        let message =
+            format!("every user can write {}, and so take the tunnel over: chmod 600 it", path.display());
+        context.warn(Flaw::anywhere(message));
+    }
+}
+
+fn grants(path: &Path, permission: u32) -> bool {
+    path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & permission != 0)
 }
 
 fn limits(section: &Section<'_>) -> Result<Limits, Flaw> {

@@ -5,6 +5,8 @@ mod document;
 mod encoding;
 mod error;
 mod field;
+mod hooks;
+mod identity;
 mod interface;
 mod pattern;
 mod peers;
@@ -16,6 +18,7 @@ mod syntax;
 mod tests;
 mod top_level;
 
+use std::fs::File;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
@@ -24,10 +27,13 @@ use ipnet::IpNet;
 use ctcp_proto::crypto::{PresharedKey, PrivateKey, PublicKey};
 use ctcp_proto::{Limits, Mode, PeerSettings, Tuning};
 
+use error::Flaw;
+
 pub use address::PeerAddress;
 pub use document::Document;
 pub use encoding::read_text;
 pub use error::ConfigError;
+pub use identity::Identity;
 pub use interface::{DEFAULT_NAME, check_interface_name};
 pub use pattern::Pattern;
 pub use secrets::redact;
@@ -47,7 +53,23 @@ pub struct Config {
 impl Config {
     /// Reads and checks the file, and the key file that it names.
     pub fn load(path: &Path) -> Result<Config, ConfigError> {
-        Document::read(path)?.parse(KeyPolicy::Required)
+        // `Document` has the words for a file that does not open.
+        let file = File::open(path).map_err(|cause| {
+            Document::read(path).err().unwrap_or_else(|| Flaw::anywhere(cause.to_string()).locate(path, ""))
+        })?;
+        let config = Document::from_reader(path, &file)?.parse(KeyPolicy::Required)?;
+        // The parser has judged the path. This judges the file that was read, in case of a swap between the two.
+        match file.metadata().map_or_else(|cause| Some(cause.to_string()), |file| hooks::refusal(&file)) {
+            Some(refusal) if config.interface.hooks != Hooks::default() => {
+                Err(Flaw::anywhere(refusal).locate(path, ""))
+            }
+            _ => Ok(config),
+        }
+    }
+
+    /// Whether some peer takes all traffic of an address family.
+    pub fn is_full_tunnel(&self) -> bool {
+        self.peers.iter().flat_map(|peer| &peer.allowed_ips).any(|network| network.prefix_len() == 0)
     }
 }
 
@@ -79,6 +101,46 @@ pub struct Interface {
     pub kill_switch: bool,
     pub masquerade: bool,
     pub limits: Limits,
+    pub overlap: Overlap,
+    pub kill_switch_allow: Vec<Exemption>,
+    /// Whether the peers' DNS queries to this host's tunnel addresses are answered.
+    pub serve_dns: bool,
+    /// Interfaces whose networks are the owner's, even if they have a default route.
+    pub trusted_interfaces: Vec<Pattern>,
+    pub hooks: Hooks,
+}
+
+impl Interface {
+    pub fn identity(&self) -> Identity {
+        Identity { name: self.name.clone(), control_socket: self.control_socket.clone() }
+    }
+}
+
+/// Which side wins when the host sits on a subnet that is in `allowed_ips` too.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Overlap {
+    /// The kernel's choice: the longer prefix, and then the lower metric.
+    #[default]
+    Metric,
+    Local,
+    Tunnel,
+}
+
+/// What the kill switch lets by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Exemption {
+    /// The private subnets that the host sits on.
+    Lan,
+    /// What is behind the interfaces that do not face outward.
+    Containers,
+    Network(IpNet),
+}
+
+/// Shell commands, in the order in which they run.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Hooks {
+    pub post_up: Vec<String>,
+    pub pre_down: Vec<String>,
 }
 
 /// Who routes traffic into the tunnel.

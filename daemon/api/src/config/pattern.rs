@@ -7,7 +7,7 @@ use std::str::FromStr;
 pub(super) const MAX_INTERFACE_NAME: usize = 15;
 
 /// An interface name in which `*` stands for any run of characters and `?` for any one.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Pattern(String);
 
 impl Pattern {
@@ -59,7 +59,7 @@ impl FromStr for Pattern {
             ));
         }
         if text.contains(|c: char| c.is_whitespace() || c.is_control() || "/:[]".contains(c)) {
-            return Err("write one interface name, or a pattern with * and ?, such as \"wwan*\"".into());
+            return Err("write one interface name, or a pattern with * and ?, such as \"ww*\"".into());
         }
         Ok(Pattern(text.to_owned()))
     }

@@ -1,3 +1,6 @@
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -62,6 +65,11 @@ fn the_configuration_of_the_first_release_means_what_it_did() {
         kill_switch: true,
         masquerade: true,
         limits: Limits { peer_memory: 64 << 20, total_memory: 2_000_000_000 },
+        overlap: Overlap::Metric,
+        kill_switch_allow: Vec::new(),
+        serve_dns: true,
+        trusted_interfaces: Vec::new(),
+        hooks: Hooks::default(),
     };
     assert_eq!(interface, expected);
     assert_eq!(
@@ -120,17 +128,17 @@ fn loose_spellings_mean_the_same() {
 #[test]
 fn a_key_file_is_found_beside_the_configuration_however_it_was_saved() {
     let directory = std::env::temp_dir().join(format!("ctcp-key-file-{}", std::process::id()));
-    std::fs::create_dir(&directory).unwrap();
+    fs::create_dir(&directory).unwrap();
     let path = directory.join("ctcp0.toml");
-    std::fs::write(&path, "[interface]\naddress = []\nprivate_key_file = 'key'").unwrap();
+    fs::write(&path, "[interface]\naddress = []\nprivate_key_file = 'key'").unwrap();
     assert!(Config::load(&path).unwrap_err().message.contains("no such file"));
     for text in [PRIVATE.to_owned(), format!("{PRIVATE}\n")] {
         for bytes in saved_forms(&text).into_iter().filter(|bytes| bytes[0] != b'#') {
-            std::fs::write(directory.join("key"), bytes).unwrap();
+            fs::write(directory.join("key"), bytes).unwrap();
             assert_eq!(Config::load(&path).unwrap().interface.private_key.to_base64(), PRIVATE);
         }
     }
-    std::fs::remove_dir_all(directory).unwrap();
+    fs::remove_dir_all(directory).unwrap();
 }
 
 #[test]
@@ -193,10 +201,59 @@ fn what_is_allowed_but_odd_gets_a_warning() {
         ("listen_port = 4885", "", "cannot connect"),
         ("\"tcpnc\"", "\"tcp-rlc\"", "floods"),
         ("\"0.0.0.0/0\", \"::/0\"", "\"10.77.0.0/24\"", "kill_switch blocks"),
+        ("dns = [\"10.77.0.1\"]", "", "names may not resolve"),
     ] {
         let warnings = parse(edited(from, to).0).unwrap().warnings;
         assert!(warnings.len() == 1 && warnings[0].contains(cause), "{warnings:?}");
     }
+}
+
+fn least(rest: &str) -> String {
+    format!("[interface]\naddress = '10.77.0.1'\nprivate_key = '{PRIVATE}'\n{rest}")
+}
+
+/// Writes `text` to a file with `mode`, and returns what `read` makes of it.
+fn on_disk<T>(name: &str, text: &str, mode: u32, read: impl FnOnce(&Path) -> T) -> T {
+    let path = std::env::temp_dir().join(format!("ctcp-{name}-{}.toml", std::process::id()));
+    fs::write(&path, text).unwrap();
+    fs::set_permissions(&path, Permissions::from_mode(mode)).unwrap();
+    let outcome = read(&path);
+    fs::remove_file(path).unwrap();
+    outcome
+}
+
+#[test]
+fn sections_that_only_spare_links_get_a_warning() {
+    let modem = "[[uplink]]\ninterface = 'ww*'\nmode = 'overflow'\n";
+    assert!(parse(least(modem)).unwrap().warnings[0].contains("keep the WiFi"));
+    assert_eq!(parse(least(&format!("{modem}[[uplink]]\ninterface = '*'"))).unwrap().warnings, [""; 0]);
+}
+
+#[test]
+fn commands_are_kept_whole_and_only_from_a_file_that_no_other_user_can_write() {
+    let text = least("post_up = ['echo a, b', 'echo a, b']\npre_down = 'echo c'");
+    let hooks = on_disk("hooks", &text, 0o644, Config::load).unwrap().interface.hooks;
+    assert_eq!((hooks.post_up, hooks.pre_down), (vec!["echo a, b".into(); 2], vec!["echo c".into()]));
+    for mode in [0o620, 0o602] {
+        let error = on_disk("hooks", &text, mode, Config::load).unwrap_err();
+        assert!(error.message.contains("other users can write") && error.line == Some(4), "{error}");
+    }
+    let warnings = on_disk("hooks", &least(""), 0o602, Config::load).unwrap().warnings;
+    assert!(warnings[0].contains("every user can write"), "{warnings:?}");
+}
+
+#[test]
+fn a_broken_or_missing_file_still_tells_which_tunnel_it_is_about() {
+    let whole = parse(FIXTURE).unwrap().interface.identity();
+    for (from, to) in [("[interface]", "[interface"), ("mtu = 1400", "mtu = \"14"), ("address", "adress")] {
+        assert_eq!(on_disk("salvage", &edited(from, to).0, 0o600, Identity::salvage), whole, "{to}");
+    }
+    let unnamed = least("mtu =\n[[peer]]\nname = 'server'");
+    assert_eq!(on_disk("salvage", &unnamed, 0o600, Identity::salvage).name, DEFAULT_NAME);
+    assert_eq!(
+        Identity::salvage(Path::new("/nowhere/work.toml")).control_socket,
+        Path::new("/run/ctcp/work.sock")
+    );
 }
 
 #[track_caller]

@@ -7,7 +7,7 @@ use toml::de::DeTable;
 use super::error::Flaw;
 use super::field::Section;
 use super::schema::{INTERFACE, PEER, TOP, TUNING, UPLINK};
-use super::{Config, DataCap, KeyPolicy, Pattern, Uplink, interface, peers, size};
+use super::{Config, DataCap, Exemption, KeyPolicy, Pattern, Uplink, interface, peers, size};
 use ctcp_proto::{Knob, Mode, Setting, Tuning};
 
 /// What the sections share while they are read.
@@ -52,15 +52,42 @@ pub(super) fn read(table: &DeTable<'_>, context: &mut Context<'_>) -> Result<Con
     let uplinks = read_uplinks(&uplinks, &interface.name)?;
     let tuning = knobs.map(|section| read_tuning(&section, context)).transpose()?.unwrap_or_default();
 
-    let full_tunnel =
-        peers.iter().flat_map(|peer| &peer.allowed_ips).any(|network| network.prefix_len() == 0);
-    if let Some(field) = own.get("kill_switch").filter(|_| interface.kill_switch && !full_tunnel) {
-        context.warn(field.flaw(
+    let config = Config { interface, peers, uplinks, tuning, warnings: Vec::new() };
+    if let Some((field, warning)) = own.get("kill_switch").zip(kill_switch_warning(&config)) {
+        context.warn(field.flaw(warning));
+    }
+    if let Some((field, warning)) = top.get("uplink").zip(uplink_warning(&config.uplinks)) {
+        context.warn(field.flaw(warning));
+    }
+    Ok(config)
+}
+
+fn kill_switch_warning(config: &Config) -> Option<&'static str> {
+    let interface = &config.interface;
+    if !interface.kill_switch {
+        None
+    } else if !config.is_full_tunnel() {
+        Some(
             "kill_switch blocks what the tunnel does not carry: to keep the Internet, \
              add \"0.0.0.0/0\" and \"::/0\" to a peer's allowed_ips",
-        ));
+        )
+    } else if interface.dns.is_empty() && !interface.kill_switch_allow.contains(&Exemption::Lan) {
+        Some(
+            "kill_switch blocks the local network's name server, so names may not resolve: \
+             set dns to the server's tunnel address, as in dns = \"10.77.0.1\"",
+        )
+    } else {
+        None
     }
-    Ok(Config { interface, peers, uplinks, tuning, warnings: Vec::new() })
+}
+
+/// Whoever writes sections only to spare a link expects the other links to go on.
+fn uplink_warning(uplinks: &[Uplink]) -> Option<&'static str> {
+    let spares = |uplink: &Uplink| uplink.mode != Mode::Bond && uplink.interface.as_str() != "*";
+    (!uplinks.is_empty() && uplinks.iter().all(spares)).then_some(
+        "only the interfaces that an [[uplink]] matches are used, and none is bonded: \
+         to keep the WiFi and the rest, add an [[uplink]] with interface = \"*\"",
+    )
 }
 
 fn read_uplinks(sections: &[Section<'_>], tunnel: &str) -> Result<Vec<Uplink>, Flaw> {

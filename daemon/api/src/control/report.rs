@@ -34,6 +34,8 @@ pub struct InterfaceStatus {
     pub offload: bool,
     pub masquerade: bool,
     pub kill_switch: bool,
+    /// Whether the peers' DNS queries to `addresses` are answered.
+    pub serve_dns: bool,
     /// The absolute path of the configuration file.
     pub config: String,
 }
@@ -83,6 +85,19 @@ pub struct Host {
     pub lookups: Vec<Lookup>,
     /// What the daemon tried and could not do, each with its remedy.
     pub problems: Vec<String>,
+    /// What is allowed, but probably not meant.
+    pub warnings: Vec<String>,
+    /// Whether the tunnel's device is administratively down.
+    pub tunnel_down: bool,
+    /// The destinations of the routes through the tunnel's device, in any table, up to [`Host::MAX_ROUTES`].
+    pub tunnel_routes: Vec<IpNet>,
+    /// Whether the configuration file loads, and says something else than when it was last loaded.
+    pub config_changed: bool,
+}
+
+impl Host {
+    /// Far more than anybody adds by hand, and some 100 kB of JSON.
+    pub const MAX_ROUTES: usize = 4096;
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

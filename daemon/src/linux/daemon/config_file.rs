@@ -7,13 +7,16 @@ use crate::linux::error::Error;
 
 pub struct ConfigFile {
     path: PathBuf,
+    /// As the file had it, less the warnings.
+    loaded: Config,
     in_force: Config,
 }
 
 impl ConfigFile {
     pub fn load(path: &Path) -> Result<ConfigFile, Error> {
         let in_force = Config::load(path).map_err(Error::new)?;
-        Ok(ConfigFile { path: std::path::absolute(path)?, in_force })
+        let loaded = Config { warnings: Vec::new(), ..in_force.clone() };
+        Ok(ConfigFile { path: std::path::absolute(path)?, loaded, in_force })
     }
 
     pub fn path(&self) -> &Path {
@@ -26,6 +29,11 @@ impl ConfigFile {
 
     pub fn interface(&self) -> &Interface {
         &self.in_force.interface
+    }
+
+    /// Whether a reload would find something new.
+    pub fn has_changed(&self) -> bool {
+        ConfigFile::load(&self.path).is_ok_and(|file| file.loaded != self.loaded)
     }
 
     /// The file as it is now. What only a restart can change stays as it is, with a warning.

@@ -30,7 +30,8 @@ impl Daemon {
     pub(super) fn finish_reloads(&mut self) {
         if !self.host.is_busy() {
             self.control.answer_deferred(|| Response::Done {
-                warnings: [self.config.get().warnings.clone(), self.problems.list()].concat(),
+                warnings: [&self.config.get().warnings, self.underlay.warnings(), &self.problems.list()]
+                    .concat(),
             });
         }
     }

@@ -71,6 +71,7 @@ impl Daemon {
                 offload: self.data_plane.has_offload(),
                 masquerade: interface.masquerade,
                 kill_switch: interface.kill_switch,
+                serve_dns: interface.serve_dns,
                 config: self.config.path().display().to_string(),
             },
             uplinks: self.uplink_statuses(),
@@ -97,12 +98,17 @@ impl Daemon {
                 addresses: self.underlay.addresses(endpoint),
             })
         });
+        let routes = topology.network.routes.iter().filter(|route| route.link == topology.tunnel);
         Host {
             ipv4_forwarding: host::forwards(Family::V4),
             ipv6_forwarding: host::forwards(Family::V6),
             networks: networks.collect(),
             lookups: lookups.collect(),
             problems: self.problems.list(),
+            warnings: self.underlay.warnings().to_vec(),
+            tunnel_down: topology.device().is_some_and(|device| !device.up),
+            tunnel_routes: routes.map(|route| route.destination).take(Host::MAX_ROUTES).collect(),
+            config_changed: self.config.has_changed(),
         }
     }
 }

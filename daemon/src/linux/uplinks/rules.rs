@@ -61,6 +61,28 @@ impl Rules {
         })
     }
 
+    /// What the file probably gets wrong about an interface that has a default route.
+    pub fn warning(&self, interface: &str) -> Option<String> {
+        if self.file.is_empty() || self.edits.iter().any(|(pattern, _)| pattern.matches(interface)) {
+            return None;
+        }
+        let Some(rule) = config::Uplink::find(&self.file, interface) else {
+            return Some(format!(
+                "{interface} is not used, since no [[uplink]] matches it: add one with interface = \"*\" \
+                 to use it, or one that names it with mode = \"off\" to end this warning"
+            ));
+        };
+        let for_modems = self.file.iter().find(|rule| rule.interface.as_str().starts_with("wwan"))?;
+        let missed =
+            interface.starts_with("ww") && !interface.starts_with("wwan") && rule.interface.as_str() == "*";
+        missed.then(|| {
+            format!(
+                "{interface} is a modem, which the [[uplink]] for {} misses: write \"ww*\"",
+                for_modems.interface
+            )
+        })
+    }
+
     /// Every name or pattern that asks for an interface, whether or not there is one.
     pub fn patterns(&self) -> impl Iterator<Item = (&Pattern, Choice<'_>)> {
         let added =
@@ -86,6 +108,20 @@ mod tests {
         assert_eq!(mode(&rules, "wlan0"), Some(Mode::Bond));
         assert_eq!(mode(&rules, "wwan0"), Some(Mode::Backup));
         assert_eq!(mode(&rules, "wwan1"), None);
+    }
+
+    #[test]
+    fn a_link_that_the_file_drops_and_a_modem_that_it_misses_get_a_warning() {
+        let rule = |name: &str| config::Uplink {
+            interface: name.parse().unwrap(),
+            mode: Mode::Bond,
+            data_cap: None,
+        };
+        assert!(Rules::new(&[rule("wwan*")]).warning("wlan0").unwrap().contains("no [[uplink]] matches"));
+        let rules = Rules::new(&[rule("wwan*"), rule("*")]);
+        assert!(rules.warning("wwp0s20u4").unwrap().contains("\"ww*\""));
+        assert_eq!(["wlan0", "wwan0"].map(|name| rules.warning(name)), [None, None]);
+        assert_eq!(Rules::default().warning("wlan0"), None);
     }
 
     #[test]

@@ -44,6 +44,12 @@ impl Topology {
         self.network.link(self.tunnel)
     }
 
+    /// The links that have a default route, other than tunnels.
+    pub fn default_links(&self) -> impl Iterator<Item = &Link> {
+        let ordinary = self.network.links.iter().filter(|link| link.kind == LinkKind::Ordinary);
+        ordinary.filter(|link| self.network.has_default_route(link.index))
+    }
+
     /// The uplinks for reaching `targets`. One of `before` stays for as long as its interface exists.
     pub fn select(&self, rules: &Rules, targets: &BTreeSet<IpAddr>, before: &[Uplink]) -> Vec<Uplink> {
         let needed: BTreeSet<u32> = targets.iter().flat_map(|target| self.needed_links(*target)).collect();
@@ -52,13 +58,14 @@ impl Topology {
             let needed = needed.contains(&link.index);
             let implied = (needed && link.kind == LinkKind::Loopback).then(Choice::default);
             let Some(choice) = rules.choice(&link.name).or(implied) else { continue };
-            let ordinary = link.kind == LinkKind::Ordinary;
-            // Nobody can tell where another VPN sends its packets, so it must be asked for by name.
-            let fits = match choice.pattern {
-                Some(pattern) => ordinary || !pattern.as_str().starts_with(['*', '?']),
-                None if before.iter().any(|uplink| uplink.name == link.name && !uplink.explicit) => ordinary,
-                None => ordinary && self.network.has_default_route(link.index),
-            };
+            // Another VPN, whose packets could go anywhere, or a container's bridge must be asked for by name.
+            let named = choice.pattern.is_some_and(|pattern| !pattern.as_str().starts_with(['*', '?']));
+            let fits = named
+                || link.kind == LinkKind::Ordinary
+                    && (self.network.has_default_route(link.index)
+                        || before.iter().any(|uplink| {
+                            uplink.name == link.name && uplink.explicit == choice.pattern.is_some()
+                        }));
             if fits || needed {
                 uplinks.push(Uplink::new(&link.name, choice));
             }

@@ -21,6 +21,8 @@ use crate::protocol::{Mode, Time};
 pub struct Underlay {
     rules: Rules,
     uplinks: Vec<Uplink>,
+    /// What the rules do to the present interfaces, and probably should not.
+    warnings: Vec<String>,
     /// Those of all the peers that this end dials.
     endpoints: Vec<PeerAddress>,
     /// Their addresses, as far as they are known.
@@ -36,6 +38,7 @@ impl Underlay {
         Underlay {
             rules: Rules::new(&config.uplinks),
             uplinks: Vec::new(),
+            warnings: Vec::new(),
             endpoints: Vec::new(),
             targets: BTreeSet::new(),
             usage: Usage::load(&config.interface.state_file, waker, problems),
@@ -82,6 +85,15 @@ impl Underlay {
         let allowed =
             self.uplinks.iter().filter(|up| up.mode != Mode::Off && !self.usage.is_capped(&up.name));
         self.name_servers.follow(topology, allowed, dns);
+
+        let links = topology.default_links().filter(|_| !self.endpoints.is_empty());
+        let warnings: Vec<String> = links.filter_map(|link| self.rules.warning(&link.name)).collect();
+        warnings.iter().filter(|new| !self.warnings.contains(new)).for_each(|new| log::warn!("{new}"));
+        self.warnings = warnings;
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     pub fn uplinks(&self) -> &[Uplink] {
