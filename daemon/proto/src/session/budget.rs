@@ -11,12 +11,21 @@ const PARTS: usize = 32;
 
 /// For each stream's segments, in each of the two directions. Bulk needs several bandwidth-delay products.
 const WINDOW_PARTS: [usize; 2] = [2, 9];
-const FLOW_QUEUE_PARTS: usize = 6;
+const FLOW_QUEUE_PARTS: usize = 4;
+/// Half for the table of flows, and half for that of TCP connections.
+const FLOW_TABLE_PARTS: usize = 1;
+const DELIVERY_PARTS: usize = 1;
 /// For partial packets, and as many again for lanes that wait.
 const REASSEMBLY_PARTS: usize = 2;
 
-const _: () =
-    assert!(2 * (WINDOW_PARTS[0] + WINDOW_PARTS[1]) + FLOW_QUEUE_PARTS + 2 * REASSEMBLY_PARTS == PARTS);
+const _: () = assert!(
+    2 * (WINDOW_PARTS[0] + WINDOW_PARTS[1])
+        + FLOW_QUEUE_PARTS
+        + FLOW_TABLE_PARTS
+        + DELIVERY_PARTS
+        + 2 * REASSEMBLY_PARTS
+        == PARTS
+);
 
 /// A ceiling in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +47,15 @@ impl Budget {
 
     pub(crate) fn flow_queues(self) -> usize {
         self.parts(FLOW_QUEUE_PARTS)
+    }
+
+    /// For each of the two.
+    pub(crate) fn flow_table(self) -> usize {
+        self.parts(FLOW_TABLE_PARTS) / 2
+    }
+
+    pub(crate) fn delivery(self) -> usize {
+        self.parts(DELIVERY_PARTS)
     }
 
     pub(crate) fn reassembly(self) -> usize {

@@ -5,7 +5,7 @@
 //!                                                            ↑
 //!                      plan: the schedule, sizes and times ← paths: loss, delay, congestion
 //!                                                            ↑
-//! handle_frames ───────────────────────────────────────────→ ┴ → receiver: decoders → reassembly
+//! handle_frames ───────────────────────────────────────────→ ┴ → receiver: decoders → reassembly → delivery
 //! ```
 //!
 //! [`Session`] only passes calls and frames to the part whose business they are.
@@ -15,8 +15,10 @@ mod bucket;
 mod budget;
 mod congestion;
 mod delay;
+mod delivery;
 mod events;
 mod flow_queues;
+mod packet;
 mod paths;
 mod plan;
 mod pool;
@@ -26,17 +28,22 @@ mod receiver;
 mod repair;
 mod scheduler;
 mod sender;
+mod steering;
 mod stream;
 mod timers;
 mod transmit;
 mod wire;
 
+use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use agreement::Agreement;
 use budget::Budget;
+use delivery::Delivery;
 use events::Events;
 pub use events::SessionEvent;
+use packet::{FlowHasher, Segment};
 use paths::{Paths, SentFrame};
 use plan::{Basis, Plan};
 use random::Random;
@@ -68,6 +75,7 @@ pub enum Role {
 pub struct Session {
     sender: Sender,
     receiver: Receiver,
+    delivery: Delivery,
     paths: Paths,
     control: Control,
     timers: Timers,
@@ -92,14 +100,15 @@ struct Arrival<'a> {
 impl Session {
     pub fn new(now: Time, role: Role, tuning: Tuning, memory: usize, seed: u64) -> Session {
         let mut random = Random::new(seed);
-        let flow_key = random.token();
+        let hasher = FlowHasher::new(random.token());
         let paths = Paths::new(role, tuning.congestion(), random);
         let agreement = Agreement::new(role, tuning);
         let budget = Budget::new(memory);
         let plan = Plan::new(now, &paths, &agreement, budget, Duration::ZERO, None);
         Session {
-            sender: Sender::new(flow_key, tuning, &plan),
+            sender: Sender::new(hasher, tuning, &plan),
             receiver: Receiver::new(budget),
+            delivery: Delivery::new(hasher, budget.delivery()),
             paths,
             control: Control::new(now),
             timers: Timers::default(),
@@ -153,6 +162,13 @@ impl Session {
     pub fn set_memory_limit(&mut self, bytes: usize) {
         self.budget = Budget::new(bytes);
         self.receiver.set_budget(self.budget);
+        self.delivery.set_memory_limit(self.budget.delivery());
+    }
+
+    /// Lets packets be held back, to be handed out by [`handle_timers`](Self::handle_timers). TCP for one of the
+    /// `local` addresses never is.
+    pub(crate) fn pace_delivery(&mut self, local: Arc<[IpAddr]>) {
+        self.delivery.enable(local);
     }
 
     /// Queues a Close on every path for the next `poll_transmit`.
@@ -234,8 +250,7 @@ impl Session {
                 self.handle_symbol(arrival, header, payload)?;
             }
             Frame::Abandon(cuts) => {
-                let mut sink = Sink { deliver: arrival.deliver, drops: &mut self.drops };
-                self.receiver.handle_abandon(cuts, &mut sink)?;
+                self.receive(arrival, Class::Bulk, |receiver, sink| receiver.handle_abandon(cuts, sink))?;
                 self.timers.start(Timer::Idle, now);
             }
             Frame::Settings(body) => self.handle_settings(now, &Settings::read(body)?),
@@ -252,11 +267,36 @@ impl Session {
         header: SymbolHeader,
         payload: &[u8],
     ) -> Result<(), DropReason> {
-        let mut sink = Sink { deliver: arrival.deliver, drops: &mut self.drops };
-        let recovered = self.receiver.handle_symbol(arrival.now, header, payload, &mut sink)?;
+        let now = arrival.now;
+        if header.class == Class::Bulk {
+            self.delivery.note_arrival(now, payload.len());
+        }
+        let recovered = self.receive(arrival, header.class, |receiver, sink| {
+            receiver.handle_symbol(now, header, payload, sink)
+        })?;
         self.paths[arrival.path].record_recovered(recovered);
         self.note_traffic(arrival.now);
         Ok(())
+    }
+
+    /// Lets the receiver `act` on a frame of `class`, and passes on the packets that this completes.
+    fn receive<T>(
+        &mut self,
+        arrival: &mut Arrival,
+        class: Class,
+        act: impl FnOnce(&mut Receiver, &mut Sink) -> T,
+    ) -> T {
+        let now = arrival.now;
+        self.delivery.begin(class);
+        let mut deliver = |packet: Packet<'_>| {
+            let segment = Segment::parse(packet.bytes);
+            let for_us = segment.as_ref().is_some_and(|segment| self.delivery.is_for_us(segment));
+            let bytes = segment.and_then(|segment| self.sender.steer(now, &segment)).unwrap_or(packet.bytes);
+            self.delivery.push(now, Packet { bytes, ..packet }, for_us, arrival.deliver);
+        };
+        let outcome = act(&mut self.receiver, &mut Sink { deliver: &mut deliver, drops: &mut self.drops });
+        self.timers.set(Timer::Delivery, self.delivery.release(now, arrival.deliver));
+        outcome
     }
 
     fn handle_feedback(&mut self, now: Time, carrier: usize, feedback: &Feedback) -> Result<(), DropReason> {
@@ -291,6 +331,12 @@ impl Session {
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
+        self.handle_timers(now, &mut |_| {});
+    }
+
+    /// The same, for a session that paces its delivery. `deliver` gets unchecked bytes from the peer.
+    pub(crate) fn handle_timers(&mut self, now: Time, deliver: &mut dyn FnMut(Packet<'_>)) {
+        self.timers.set(Timer::Delivery, self.delivery.release(now, deliver));
         self.paths.handle_timeout(now, &mut self.events, resolver(&mut self.sender, &mut self.agreement));
         if self.timers.is_expired(Timer::Grace, now) {
             self.replan(now);
@@ -316,6 +362,7 @@ impl Session {
         }
         self.sender.trim(now, &mut self.drops);
         self.receiver.trim();
+        self.delivery.trim();
         self.paths.trim();
         self.timers.set(Timer::Idle, self.sender.holds_data().then(|| now + IDLE_AFTER));
     }
@@ -363,7 +410,7 @@ impl Session {
 
     /// Heap bytes held now.
     pub fn memory(&self) -> usize {
-        self.sender.memory() + self.receiver.memory() + self.paths.memory()
+        self.sender.memory() + self.receiver.memory() + self.delivery.memory() + self.paths.memory()
     }
 
     /// Since when something has waited for an answer, or for a first path, with nothing heard on any.

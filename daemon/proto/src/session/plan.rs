@@ -5,10 +5,11 @@ use std::time::Duration;
 use super::agreement::Agreement;
 use super::budget::Budget;
 use super::congestion::DATAGRAM;
-use super::flow_queues::{AqmParams, QueueParams};
+use super::flow_queues::{AqmParams, MAX_SOJOURN, QueueParams};
 use super::paths::Paths;
 use super::repair;
 use super::scheduler::Schedule;
+use super::steering::SteeringParams;
 use super::stream::Shape;
 use super::wire::{Class, SYMBOL_OVERHEAD};
 use crate::coding::MAX_SEGMENT;
@@ -43,9 +44,15 @@ const SOJOURN_ROUNDS: u32 = 4;
 const SOJOURN_TARGETS: u32 = 3;
 const FIRST_FLIGHT: f64 = 32.0 * DATAGRAM as f64;
 
-/// Bounds on that time. The lower one lets packets outlast a short outage.
+/// It is this long at least, so that packets outlast a short outage.
 const MIN_SOJOURN_LIMIT: Duration = Duration::from_millis(1500);
-const MAX_SOJOURN_LIMIT: Duration = Duration::from_secs(15);
+
+/// A policed flow may queue for this much longer than the slowest path needs: a frame of video, and a half.
+const POLICED_MARGIN: Duration = Duration::from_millis(40);
+
+/// Steered flows may fill one part in this many of the queues' memory. Buffers round up to twice their size, and
+/// other flows need room too.
+const STEERED_MEMORY_PARTS: usize = 3;
 
 /// What a plan was made from. The plan holds for as long as this stays the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +74,7 @@ pub(crate) struct Plan {
     schedule: Schedule,
     shapes: [Shape; 2],
     queue_params: QueueParams,
+    steering_params: SteeringParams,
     bond: Bond,
 }
 
@@ -85,7 +93,8 @@ impl Plan {
         let longest = bond.ack_latency * MAX_DELIVERY_ROUNDS;
         // A queue that a loss probe causes is no reason for a flow to back off.
         let probing = schedule.paths().iter().any(|each| paths[each.index].controller().is_probing_loss());
-        let inner_rtt = if probing { longest * 2 } else { delivery_time.clamp(bond.ack_latency, longest) };
+        let delivery_time = delivery_time.clamp(bond.ack_latency, longest);
+        let inner_rtt = if probing { longest * 2 } else { delivery_time };
         let tuning = agreement.tuning();
         let windows = budget.windows();
         Plan {
@@ -96,6 +105,7 @@ impl Plan {
                 bulk_shape(tuning, bond.bdp(), windows[Class::Bulk], credit),
             ],
             queue_params: queue_params(bond, inner_rtt, budget),
+            steering_params: steering_params(bond, delivery_time, budget),
             bond,
         }
     }
@@ -114,6 +124,10 @@ impl Plan {
 
     pub(crate) fn queue_params(&self) -> QueueParams {
         self.queue_params
+    }
+
+    pub(crate) fn steering_params(&self) -> SteeringParams {
+        self.steering_params
     }
 
     /// The size of a full segment: one that every path in use can carry.
@@ -136,6 +150,8 @@ impl Plan {
 #[derive(Clone, Copy, Debug)]
 struct Bond {
     goodput: Rate,
+    /// The same, or the pace where that is higher: what they may carry a round trip from now.
+    reach: Rate,
     ack_latency: Duration,
     skew: Duration,
     segment_size: usize,
@@ -145,6 +161,7 @@ impl Bond {
     fn new(schedule: &Schedule, paths: &Paths) -> Bond {
         let mut bond = Bond {
             goodput: Rate::ZERO,
+            reach: Rate::ZERO,
             ack_latency: Duration::ZERO,
             skew: Duration::ZERO,
             segment_size: MAX_SEGMENT,
@@ -152,6 +169,7 @@ impl Bond {
         for scheduled in schedule.paths().iter().filter(|scheduled| scheduled.worthwhile) {
             let path = &paths[scheduled.index];
             bond.goodput = bond.goodput + path.goodput();
+            bond.reach = bond.reach + path.goodput().max(path.controller().pacing_rate());
             bond.ack_latency = bond.ack_latency.max(path.delay().ack_latency());
             bond.skew = bond.skew.max(scheduled.skew);
             // A path that has carried no bulk yet has had no reason to probe.
@@ -160,6 +178,11 @@ impl Bond {
             }
         }
         bond
+    }
+
+    /// The queue at which the slowest path comes into play, with a quarter to spare.
+    fn least_queue(self) -> Duration {
+        self.skew + self.skew / 4 + MIN_TARGET
     }
 
     /// In segments.
@@ -189,15 +212,26 @@ fn bulk_shape(tuning: Tuning, bdp: f64, window: u64, credit: Option<u64>) -> Sha
 
 fn queue_params(bond: Bond, inner_rtt: Duration, budget: Budget) -> QueueParams {
     // Cubic keeps 70% of its window when it backs off, so a queue of 43% of its round trip keeps the
-    // link busy. And the queue must be able to grow to where the slowest path comes into play.
-    let target = (inner_rtt / 2).max(bond.skew + bond.skew / 4 + MIN_TARGET);
+    // link busy.
+    let target = (inner_rtt / 2).max(bond.least_queue());
     let reaction = bond.ack_latency * SOJOURN_ROUNDS + target * SOJOURN_TARGETS;
     let first_flight =
         if bond.goodput > Rate::ZERO { bond.goodput.time_for(FIRST_FLIGHT) } else { Duration::ZERO };
     QueueParams {
         capacity: bond.goodput,
-        aqm: AqmParams { target, inner_rtt },
-        sojourn_limit: reaction.max(first_flight).clamp(MIN_SOJOURN_LIMIT, MAX_SOJOURN_LIMIT),
+        aqm: AqmParams { target, inner_rtt, policed_sojourn: bond.least_queue() + POLICED_MARGIN },
+        sojourn_limit: reaction.max(first_flight).clamp(MIN_SOJOURN_LIMIT, MAX_SOJOURN),
         memory: budget.flow_queues(),
+        table_memory: budget.flow_table(),
+    }
+}
+
+fn steering_params(bond: Bond, delivery_time: Duration, budget: Budget) -> SteeringParams {
+    SteeringParams {
+        rate: bond.reach,
+        // While a hole is mended no ack comes, and the queue must last.
+        queue_time: delivery_time + bond.least_queue(),
+        max_queue: budget.flow_queues() / STEERED_MEMORY_PARTS,
+        table_memory: budget.flow_table(),
     }
 }

@@ -4,11 +4,13 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::flow_queues::FlowQueues;
+use super::flow_queues::{Facts, FlowQueues};
+use super::packet::{FlowHasher, Segment};
 use super::paths::Path;
 use super::plan::Plan;
 use super::repair::{Offer, Order, Policy};
 use super::scheduler::ScheduledPath;
+use super::steering::Steering;
 use super::stream::{Stream, SymbolId};
 use super::timers::Timers;
 use super::wire::{Class, Position, Report};
@@ -46,6 +48,8 @@ impl Symbol {
 }
 
 pub(crate) struct Sender {
+    hasher: FlowHasher,
+    steering: Steering,
     queues: FlowQueues,
     streams: [Stream; 2],
     policies: [Policy; 2],
@@ -60,10 +64,11 @@ pub(crate) struct Sender {
 }
 
 impl Sender {
-    /// `flow_key` keys the hash that tells flows apart.
-    pub(crate) fn new(flow_key: u64, tuning: Tuning, plan: &Plan) -> Sender {
+    pub(crate) fn new(hasher: FlowHasher, tuning: Tuning, plan: &Plan) -> Sender {
         Sender {
-            queues: FlowQueues::new(flow_key, plan.queue_params()),
+            hasher,
+            steering: Steering::new(plan.steering_params()),
+            queues: FlowQueues::new(plan.queue_params()),
             streams: Class::ALL.map(|class| Stream::new(plan.shape(class))),
             policies: Class::ALL.map(|_| Policy::new(tuning)),
             segment_size: plan.segment_size(),
@@ -80,6 +85,7 @@ impl Sender {
     }
 
     pub(crate) fn follow(&mut self, plan: &Plan) {
+        self.steering.set_params(plan.steering_params());
         self.queues.set_params(plan.queue_params());
         self.segment_size = plan.segment_size();
         for class in Class::ALL {
@@ -91,7 +97,17 @@ impl Sender {
         self.packets += 1;
         self.bytes += packet.bytes.len() as u64;
         self.pushed_at = Some(now);
-        self.queues.push(now, packet, self.floors(), drops);
+        let segment = Segment::parse(packet.bytes);
+        let mut facts = Facts::of(packet.bytes, segment.as_ref(), self.hasher);
+        facts.steered =
+            segment.is_some_and(|segment| self.steering.handle_outbound(now, facts.flow, &segment));
+        self.queues.push(now, packet, facts, self.floors(), drops);
+    }
+
+    /// Sees a segment from the peer. Returns its packet with a lower window, if the flow that it acks needs one.
+    pub(crate) fn steer(&mut self, now: Time, segment: &Segment) -> Option<&[u8]> {
+        let flow = self.hasher.reverse_flow(segment);
+        self.steering.handle_inbound(now, flow, segment, || self.queues.standing_of(flow))
     }
 
     /// How far the peer has decoded each stream.
@@ -254,6 +270,7 @@ impl Sender {
 
     /// Frees all that an idle session can spare.
     pub(crate) fn trim(&mut self, now: Time, drops: &mut DropCounts) {
+        self.steering.trim();
         self.queues.trim(now, self.floors(), drops);
         self.streams.iter_mut().for_each(Stream::trim);
     }
@@ -295,7 +312,7 @@ impl Sender {
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.queues.memory() + self.streams.iter().map(Stream::memory).sum::<usize>()
+        self.steering.memory() + self.queues.memory() + self.streams.iter().map(Stream::memory).sum::<usize>()
     }
 
     pub(crate) fn count(&self, traffic: &mut Traffic) {

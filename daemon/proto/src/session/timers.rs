@@ -19,6 +19,8 @@ pub(crate) enum Timer {
     Challenge,
     /// A silent path's grace runs out, and a path in a lesser mode steps in.
     Grace,
+    /// More of the packets that a repair set free may be delivered.
+    Delivery,
     /// The session may have been idle for long enough to free its buffers.
     Idle,
 }

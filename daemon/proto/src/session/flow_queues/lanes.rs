@@ -1,96 +1,142 @@
-//! Which flow has which lane.
+//! The wire's lanes, within which the peer keeps packets in order.
+//!
+//! A flow needs a lane only while it has chunks under way, so far more flows than lanes can queue apart. If the
+//! lanes run out even so, flows of one class share them, which costs only the waits for each other's repairs.
 
-use std::collections::BTreeMap;
-use std::ops::{Index, IndexMut};
+use super::flows::Slot;
+use super::queue::Piece;
+use crate::session::wire::{ChunkHeader, Class, LANES, Link, Position, TURNS, Writer};
 
-use super::lane::Lane;
-use crate::session::wire::LANES;
-
-/// Lanes looked at for reuse when a new flow comes: a bound on that packet's cost.
+/// Lanes looked at for a free one: a bound on a packet's cost.
 const SEARCH: usize = 8;
 
-/// Below this many lanes none is reused, so that a flow that pauses keeps its history.
-const KEPT: usize = 32;
+/// Bulk takes no lane from here up, so that a call finds one of its own beside any number of downloads.
+const RESERVED_FROM: usize = LANES - LANES / 8;
 
-/// At most [`LANES`] lanes. Flows beyond that share one, chosen by their hash.
+/// For each stream, the end of what has been put there.
+#[derive(Clone, Copy, Default)]
+struct Ends([u64; 2]);
+
+impl Ends {
+    fn is_delivered(self, floors: [u64; 2]) -> bool {
+        Class::ALL.into_iter().all(|class| self.0[class] <= floors[class])
+    }
+
+    fn extend_over(&mut self, at: Position) {
+        self.0[at.class] = at.number + 1;
+    }
+}
+
+/// A flow's hold on a lane.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Binding {
+    lane: Option<u16>,
+    ends: Ends,
+}
+
+impl Binding {
+    /// Whether the peer, whose decoders stand at `floors`, has delivered all that the flow sent.
+    pub(super) fn is_delivered(&self, floors: [u64; 2]) -> bool {
+        self.ends.is_delivered(floors)
+    }
+
+    pub(super) fn lane(&self) -> Option<u16> {
+        self.lane
+    }
+}
+
 #[derive(Default)]
-pub(crate) struct Lanes {
+struct Lane {
+    /// Where the last chunk went.
+    last: Option<Position>,
+    ends: Ends,
+    turn: u8,
+    /// The flow whose packet is not whole yet.
+    writer: Option<Slot>,
+}
+
+impl Lane {
+    fn is_free(&self, floors: [u64; 2]) -> bool {
+        self.writer.is_none() && self.ends.is_delivered(floors)
+    }
+}
+
+/// At most [`LANES`].
+#[derive(Default)]
+pub(super) struct Lanes {
     lanes: Vec<Lane>,
-    by_flow: BTreeMap<u64, u16>,
-    hand: usize,
-    /// While a flow may have packets under way in a shared lane, new flows must keep sharing, or
-    /// it could overtake itself in a lane of its own. A bit for each lane that is shared.
-    shared: [u64; LANES / 64],
+    /// Where each class last looked.
+    hands: [usize; 2],
 }
 
 impl Lanes {
-    pub(crate) fn of(&mut self, flow: u64, floors: [u64; 2]) -> u16 {
-        if let Some(id) = self.by_flow.get(&flow) {
-            return *id;
-        }
-        let fallback = (flow % LANES as u64) as usize;
-        let word = fallback / 64;
-        let bit = 1 << (fallback % 64);
-        if self.shared[word] & bit != 0 && !is_free(&self.lanes[fallback], floors) {
-            return fallback as u16;
-        }
-        self.shared[word] &= !bit;
-        let id = match self.find_free(floors) {
-            Some(id) => {
-                self.by_flow.remove(&self.lanes[id].flow);
-                self.lanes[id] = Lane::new(flow);
-                id
+    /// The lane for a flow's next packet: its last, for as long as order is at stake.
+    pub(super) fn bind(&mut self, binding: &mut Binding, class: Class, floors: [u64; 2]) -> u16 {
+        let usable = if class == Class::Bulk { RESERVED_FROM } else { LANES };
+        let kept = binding.lane.filter(|lane| {
+            let lane = usize::from(*lane);
+            !binding.is_delivered(floors) || lane < usable && self.lanes[lane].is_free(floors)
+        });
+        *binding.lane.insert(kept.unwrap_or_else(|| self.choose(class, usable, floors) as u16))
+    }
+
+    fn choose(&mut self, class: Class, usable: usize, floors: [u64; 2]) -> usize {
+        let existing = self.lanes.len().min(usable);
+        // Once the reserve is in use, the rest is known to be crowded.
+        let first = if existing > RESERVED_FROM { RESERVED_FROM } else { 0 };
+        let mut alike = None;
+        for _ in 0..SEARCH.min(existing - first) {
+            let at = first + (self.hands[class].saturating_sub(first) + 1) % (existing - first);
+            self.hands[class] = at;
+            if self.lanes[at].is_free(floors) {
+                return at;
             }
-            None if self.lanes.len() < LANES => {
-                self.lanes.push(Lane::new(flow));
-                self.lanes.len() - 1
+            if self.lanes[at].last.is_some_and(|last| last.class == class) {
+                alike = Some(at);
             }
-            None => {
-                self.shared[word] |= bit;
-                return fallback as u16;
-            }
-        };
-        self.by_flow.insert(flow, id as u16);
-        id as u16
-    }
-
-    fn find_free(&mut self, floors: [u64; 2]) -> Option<usize> {
-        if self.lanes.len() < KEPT {
-            return None;
         }
-        (0..SEARCH).find_map(|_| {
-            self.hand = (self.hand + 1) % self.lanes.len();
-            is_free(&self.lanes[self.hand], floors).then_some(self.hand)
-        })
+        if existing < usable {
+            self.lanes.push(Lane::default());
+            return existing;
+        }
+        alike.unwrap_or(self.hands[class])
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (u16, &Lane)> {
-        (0..).zip(&self.lanes)
+    /// The flow that must finish a packet before any other writes to the lane.
+    pub(super) fn writer(&self, lane: u16) -> Option<Slot> {
+        self.lanes[usize::from(lane)].writer
     }
 
-    pub(crate) fn all_free(&self, floors: [u64; 2]) -> bool {
-        self.lanes.iter().all(|lane| is_free(lane, floors))
+    /// The rest of the lane's unfinished packet will never come.
+    pub(super) fn abort_packet(&mut self, lane: u16) {
+        self.lanes[usize::from(lane)].writer = None;
     }
 
-    pub(crate) fn memory(&self) -> usize {
+    /// Writes a piece of the packet of the flow in `slot` to the segment at `at`, as a chunk of its lane.
+    pub(super) fn write_chunk(
+        &mut self,
+        (slot, binding): (Slot, &mut Binding),
+        Piece { data, first, last, offloaded }: Piece,
+        at: Position,
+        floors: [u64; 2],
+        out: &mut Writer,
+    ) {
+        let id = binding.lane.expect("a flow is bound before it writes");
+        let lane = &mut self.lanes[usize::from(id)];
+        // A continuation always names its predecessor: that may have been abandoned.
+        let after = lane.last.filter(|_| !first || !lane.ends.is_delivered(floors)).map(Link::to);
+        if lane.last.is_some_and(|last| last.class != at.class) {
+            lane.turn = (lane.turn + 1) % TURNS;
+        }
+        ChunkHeader { lane: id, turn: lane.turn, first, last, offloaded, after }.write(data.len(), out);
+        out.bytes(data);
+        lane.last = Some(at);
+        lane.writer = (!last).then_some(slot);
+        lane.ends.extend_over(at);
+        binding.ends.extend_over(at);
+    }
+
+    pub(super) fn memory(&self) -> usize {
         self.lanes.capacity() * size_of::<Lane>()
-    }
-}
-
-fn is_free(lane: &Lane, floors: [u64; 2]) -> bool {
-    !lane.listed && lane.is_delivered(floors)
-}
-
-impl Index<u16> for Lanes {
-    type Output = Lane;
-
-    fn index(&self, id: u16) -> &Lane {
-        &self.lanes[usize::from(id)]
-    }
-}
-
-impl IndexMut<u16> for Lanes {
-    fn index_mut(&mut self, id: u16) -> &mut Lane {
-        &mut self.lanes[usize::from(id)]
     }
 }

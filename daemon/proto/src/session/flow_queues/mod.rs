@@ -5,40 +5,43 @@
 //! packet holds up nobody.
 
 mod aqm;
+mod classifier;
+mod flows;
 mod inspect;
-mod lane;
 mod lanes;
+mod queue;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 pub(crate) use aqm::AqmParams;
-use inspect::{inspect, mark_congestion};
-use lane::{MSS_PREFIX, Queued};
+use aqm::Verdict;
+use classifier::Classifier;
+use flows::{Flows, Slot};
+pub(crate) use inspect::Facts;
 use lanes::Lanes;
+use queue::{MSS_PREFIX, Queued};
 
-use super::bucket::Bucket;
+use super::packet::{FlowId, mark_congestion};
 use super::pool::Pool;
 use super::wire::{CHUNK_HEADER, Class, Position, Writer};
 use crate::coding::MAX_SEGMENT;
 use crate::{DropCounts, DropReason, Packet, Rate, Time};
-
-/// An interactive flow stays under this share of the capacity, and all of them under twice that.
-const SPARSE_SHARE: f64 = 1.0 / 6.0;
-/// Whatever the capacity, a voice call is interactive, and what outruns a video call is not.
-const MIN_SPARSE_RATE: Rate = Rate::from_mbit(0.2);
-const MAX_SPARSE_RATE: Rate = Rate::from_mbit(6.0);
-/// An interactive flow may send this much of its rate at once, a video frame; or these bytes, a handshake.
-const SPARSE_BURST: Duration = Duration::from_millis(40);
-const MIN_SPARSE_BURST: f64 = 4000.0;
-/// A flow that went over its allowance stays in bulk for up to this many bursts' time.
-const SPARSE_MEMORY: f64 = 6.0;
 
 /// Bytes that a flow may send in one turn of the round robin: a segment.
 const QUANTUM: isize = MAX_SEGMENT as isize;
 
 /// A flow with no more bytes waiting than this, a packet or two, has nothing left to give up.
 const MIN_STANDING_QUEUE: usize = 2 * MAX_SEGMENT;
+
+/// No packet waits longer. Until then a steered flow keeps its queue, which its window bounds: after an outage
+/// that is what restarts it, without a wait for its own timer.
+pub(crate) const MAX_SOJOURN: Duration = Duration::from_secs(15);
+
+/// When memory runs out, the longest of this many queues loses one part in `EVICTED_PARTS`. The search is dear,
+/// so it is bounded, and pays for several drops.
+const EVICTION_SEARCH: usize = 1024;
+const EVICTED_PARTS: usize = 16;
 
 /// What the queues are told about the paths.
 #[derive(Clone, Copy, Debug)]
@@ -47,34 +50,43 @@ pub(crate) struct QueueParams {
     pub aqm: AqmParams,
     /// A packet that waited this long is dropped: its flow ignores the AQM, or no path works.
     pub sojourn_limit: Duration,
-    /// Bytes of buffers that may be in use.
+    /// Bytes of buffers that may be in use, and bytes for the table of flows.
     pub memory: usize,
+    pub table_memory: usize,
+}
+
+/// A flow's place in the queues.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Standing {
+    /// Bytes that it has waiting.
+    pub backlog: usize,
+    /// The flows that share the paths, itself included.
+    pub flows: usize,
 }
 
 pub(crate) struct FlowQueues {
     params: QueueParams,
-    key: u64,
+    flows: Flows,
     lanes: Lanes,
-    interactive: VecDeque<u16>,
-    new_flows: VecDeque<u16>,
-    old_flows: VecDeque<u16>,
-    /// What all interactive flows use together.
-    usage: Bucket,
+    classifier: Classifier,
+    interactive: VecDeque<Slot>,
+    new_flows: VecDeque<Slot>,
+    old_flows: VecDeque<Slot>,
     backlog: [usize; 2],
     sojourn: Duration,
     pool: Pool,
 }
 
 impl FlowQueues {
-    pub(crate) fn new(key: u64, params: QueueParams) -> FlowQueues {
+    pub(crate) fn new(params: QueueParams) -> FlowQueues {
         FlowQueues {
             params,
-            key,
+            flows: Flows::default(),
             lanes: Lanes::default(),
+            classifier: Classifier::default(),
             interactive: VecDeque::new(),
             new_flows: VecDeque::new(),
             old_flows: VecDeque::new(),
-            usage: Bucket::default(),
             backlog: [0; 2],
             sojourn: Duration::ZERO,
             pool: Pool::default(),
@@ -90,92 +102,90 @@ impl FlowQueues {
         self.backlog[class]
     }
 
+    pub(crate) fn standing_of(&self, id: FlowId) -> Standing {
+        let flow = self.flows.find(id).map(|slot| &self.flows[slot]);
+        let counted = flow.is_some_and(|flow| flow.listed && flow.class == Class::Bulk);
+        let flows = self.new_flows.len() + self.old_flows.len() + usize::from(!counted);
+        Standing { backlog: flow.map_or(0, |flow| flow.queue.backlog()), flows }
+    }
+
     /// How long the last bulk packet waited.
     pub(crate) fn sojourn(&self) -> Duration {
         self.sojourn
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.pool.memory() + self.lanes.memory()
+        self.pool.memory() + self.flows.memory() + self.lanes.memory()
     }
 
-    pub(crate) fn push(&mut self, now: Time, packet: Packet, floors: [u64; 2], drops: &mut DropCounts) {
-        let facts = inspect(packet.bytes, self.key);
-        let id = self.lanes.of(facts.flow, floors);
-        self.expire_lane(now, id, drops);
+    // Enqueueing.
+
+    pub(crate) fn push(
+        &mut self,
+        now: Time,
+        packet: Packet,
+        facts: Facts,
+        floors: [u64; 2],
+        drops: &mut DropCounts,
+    ) {
+        let slot = self.flows.assign(facts.flow, self.params.table_memory, floors);
+        self.expire(now, slot, drops);
+        let flow = &mut self.flows[slot];
         // When the links slow down, TCP times out on data that has not even left. Carrying both
         // copies would keep them slow.
-        if self.lanes[id].already_holds(facts) {
+        if flow.queue.already_holds(facts) {
             return drops.count(DropReason::Superseded);
         }
         let mut since = now;
-        if let Some(older) = self.lanes[id].supersede(now, facts) {
+        if let Some(older) = flow.queue.supersede(now, facts) {
             since = older.since;
-            self.backlog[self.lanes[id].class] -= older.bytes.len();
+            self.backlog[flow.class] -= older.bytes.len();
             self.pool.give(older.bytes, self.params.memory);
             drops.count(DropReason::Superseded);
         }
         let offloaded = packet.mss != 0;
         let prefix = &packet.mss.to_be_bytes()[..if offloaded { MSS_PREFIX } else { 0 }];
         let len = prefix.len() + packet.bytes.len();
-        self.make_room(Pool::capacity_for(len), drops);
-        let class = self.classify(now, id, len, facts.transfer);
-        self.enlist(id, class);
+        self.make_room(Pool::capacity_for(len), slot, drops);
+        let class =
+            self.classifier.classify(now, self.params.capacity, &mut self.flows[slot], len, facts.transfer);
+        self.enlist(slot, class);
         let mut bytes = self.pool.take(len);
         bytes.extend_from_slice(prefix);
         bytes.extend_from_slice(packet.bytes);
         self.backlog[class] += len;
-        self.lanes[id].push(Queued { bytes, offloaded, facts, since });
+        self.flows[slot].queue.push(Queued { bytes, offloaded, facts, since });
     }
 
-    fn classify(&mut self, now: Time, id: u16, len: usize, transfer: bool) -> Class {
-        let rate = (self.params.capacity * SPARSE_SHARE).max(MIN_SPARSE_RATE).min(MAX_SPARSE_RATE);
-        let burst = rate.bytes_in(SPARSE_BURST).max(MIN_SPARSE_BURST);
-        let lane = &mut self.lanes[id];
-        let used = lane.usage.used(now, rate);
-        lane.usage.spend(now, rate, len as f64, burst * SPARSE_MEMORY);
-        let keeps_up =
-            lane.backlog() == 0 || lane.class == Class::Interactive && (lane.backlog() as f64) < burst;
-        // The more that all of them use, the less each may, so the lightest flows are the last to go.
-        let crowding = self.usage.used(now, rate * 2.0) / 2.0;
-        if transfer || !keeps_up || used + len as f64 + crowding > burst {
-            return Class::Bulk;
-        }
-        self.usage.spend(now, rate * 2.0, len as f64, f64::INFINITY);
-        Class::Interactive
-    }
-
-    /// Puts a lane into a round of `class`, if it is not in one.
-    fn enlist(&mut self, id: u16, class: Class) {
-        let lane = &mut self.lanes[id];
-        if lane.listed && lane.class == class {
+    /// Puts a flow into a round of `class`, if it is not in one.
+    fn enlist(&mut self, slot: Slot, class: Class) {
+        let flow = &mut self.flows[slot];
+        if flow.listed && flow.class == class {
             return;
         }
-        if lane.listed {
+        if flow.listed {
             for round in [&mut self.interactive, &mut self.new_flows, &mut self.old_flows] {
-                round.retain(|listed| *listed != id);
+                round.retain(|listed| *listed != slot);
             }
         }
-        self.backlog[lane.class] -= lane.backlog();
-        self.backlog[class] += lane.backlog();
-        lane.listed = true;
-        lane.class = class;
-        lane.deficit = QUANTUM;
-        match class {
-            Class::Interactive => self.interactive.push_back(id),
-            Class::Bulk => self.new_flows.push_back(id),
-        }
+        self.backlog[flow.class] -= flow.queue.backlog();
+        self.backlog[class] += flow.queue.backlog();
+        flow.listed = true;
+        flow.class = class;
+        flow.deficit = QUANTUM;
+        self.round(class, true).push_back(slot);
     }
 
-    /// Drops from the longest lane until `needed` more bytes fit.
-    fn make_room(&mut self, needed: usize, drops: &mut DropCounts) {
-        // Finding that lane is dear, so each search pays for several drops.
-        const BATCH: usize = 16;
-        while self.pool.lent() + needed > self.params.memory && self.pool.lent() > 0 {
-            let Some((id, lane)) = self.lanes.iter().max_by_key(|(_, lane)| lane.backlog()) else { return };
-            let goal = lane.backlog() - lane.backlog().div_ceil(BATCH);
-            while self.lanes[id].backlog() > goal {
-                self.discard(id, DropReason::QueueFull, drops);
+    /// Drops from the longest queue until `needed` more bytes fit, for the flow in `arriving`.
+    fn make_room(&mut self, needed: usize, arriving: Slot, drops: &mut DropCounts) {
+        while self.pool.lent() + needed > self.params.memory {
+            let backlog = |slot: &Slot| self.flows[*slot].queue.backlog();
+            let listed = self.old_flows.iter().chain(&self.new_flows).chain(&self.interactive).copied();
+            let waiting = [arriving].into_iter().chain(listed).filter(|slot| backlog(slot) > 0);
+            let Some(slot) = waiting.take(EVICTION_SEARCH).max_by_key(backlog) else { break };
+            let goal = backlog(&slot) - backlog(&slot).div_ceil(EVICTED_PARTS);
+            while self.flows[slot].queue.backlog() > goal {
+                self.discard(slot, DropReason::QueueFull, drops);
             }
         }
         if self.pool.memory() > self.params.memory {
@@ -183,43 +193,75 @@ impl FlowQueues {
         }
     }
 
-    fn discard(&mut self, id: u16, reason: DropReason, drops: &mut DropCounts) {
-        let lane = &mut self.lanes[id];
-        let before = lane.backlog();
-        if let Some(packet) = lane.pop() {
-            self.backlog[lane.class] -= before - lane.backlog();
+    // Dropping.
+
+    fn discard(&mut self, slot: Slot, reason: DropReason, drops: &mut DropCounts) {
+        let flow = &mut self.flows[slot];
+        if let Some(lane) = flow.binding.lane().filter(|_| flow.queue.is_mid_packet()) {
+            self.lanes.abort_packet(lane);
+        }
+        let before = flow.queue.backlog();
+        if let Some(packet) = flow.queue.pop() {
+            self.backlog[flow.class] -= before - flow.queue.backlog();
             self.pool.give(packet.bytes, self.params.memory);
             drops.count(reason);
         }
     }
 
-    fn expire_lane(&mut self, now: Time, id: u16, drops: &mut DropCounts) {
-        let sojourn_limit = self.params.sojourn_limit;
-        while self.lanes[id].untouched().is_some_and(|packet| now - packet.since > sojourn_limit) {
-            self.discard(id, DropReason::Expired, drops);
+    fn has_expired(&self, now: Time, slot: Slot) -> bool {
+        self.flows[slot].queue.front().is_some_and(|packet| {
+            now - packet.since > if packet.facts.steered { MAX_SOJOURN } else { self.params.sojourn_limit }
+        })
+    }
+
+    fn expire(&mut self, now: Time, slot: Slot, drops: &mut DropCounts) {
+        while self.has_expired(now, slot) && !self.flows[slot].queue.is_mid_packet() {
+            self.discard(slot, DropReason::Expired, drops);
         }
     }
 
-    /// The lane whose turn it is, with a packet that has passed the queue's checks.
-    fn next_lane(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> Option<u16> {
+    /// Applies the AQM to the flow's next packet. False if none is left.
+    fn admit(&mut self, now: Time, slot: Slot, drops: &mut DropCounts) -> bool {
+        self.expire(now, slot, drops);
+        loop {
+            let flow = &mut self.flows[slot];
+            let backlog = flow.queue.backlog();
+            let Some(packet) = flow.queue.untouched().filter(|_| flow.class == Class::Bulk) else {
+                return backlog > 0;
+            };
+            self.sojourn = now - packet.since;
+            let excused = packet.facts.steered || backlog <= MIN_STANDING_QUEUE;
+            let standing = if excused { Duration::ZERO } else { self.sojourn };
+            match flow.aqm.on_dequeue(now, standing, backlog, self.params.aqm) {
+                Verdict::Pass => return true,
+                Verdict::Signal if mark_congestion(packet.packet_mut()) => return true,
+                Verdict::Signal | Verdict::Drop => self.discard(slot, DropReason::Congestion, drops),
+            }
+        }
+    }
+
+    // Dequeueing.
+
+    /// The flow whose turn it is, with a packet that has passed the queue's checks.
+    fn next_flow(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> Option<Slot> {
         loop {
             let is_new = class == Class::Bulk && !self.new_flows.is_empty();
-            let id = *self.round(class, is_new).front()?;
-            if self.lanes[id].deficit > 0 && self.admit(now, id, drops) {
-                return Some(id);
+            let slot = *self.round(class, is_new).front()?;
+            if self.flows[slot].deficit > 0 && self.admit(now, slot, drops) {
+                return Some(slot);
             }
             self.round(class, is_new).pop_front();
-            let lane = &mut self.lanes[id];
+            let flow = &mut self.flows[slot];
             // A new flow that ran empty queues once behind the old ones, so it cannot starve them.
-            lane.listed = lane.backlog() > 0 || is_new && !self.old_flows.is_empty();
-            if lane.listed {
-                lane.deficit += if lane.deficit <= 0 { QUANTUM } else { 0 };
-                self.round(class, false).push_back(id);
+            flow.listed = flow.queue.backlog() > 0 || is_new && !self.old_flows.is_empty();
+            if flow.listed {
+                flow.deficit += if flow.deficit <= 0 { QUANTUM } else { 0 };
+                self.round(class, false).push_back(slot);
             }
         }
     }
 
-    fn round(&mut self, class: Class, is_new: bool) -> &mut VecDeque<u16> {
+    fn round(&mut self, class: Class, is_new: bool) -> &mut VecDeque<Slot> {
         match class {
             Class::Interactive => &mut self.interactive,
             Class::Bulk if is_new => &mut self.new_flows,
@@ -227,25 +269,9 @@ impl FlowQueues {
         }
     }
 
-    /// Signals congestion with the lane's next packet if that is due. False if none is left.
-    fn admit(&mut self, now: Time, id: u16, drops: &mut DropCounts) -> bool {
-        self.expire_lane(now, id, drops);
-        let lane = &mut self.lanes[id];
-        if let (Class::Bulk, Some(since)) = (lane.class, lane.untouched().map(|packet| packet.since)) {
-            self.sojourn = now - since;
-            let standing = if lane.backlog() > MIN_STANDING_QUEUE { self.sojourn } else { Duration::ZERO };
-            if lane.aqm.on_dequeue(now, standing, self.params.aqm)
-                && !lane.untouched().is_some_and(|packet| mark_congestion(packet.packet_mut()))
-            {
-                self.discard(id, DropReason::Congestion, drops);
-            }
-        }
-        self.lanes[id].backlog() > 0
-    }
-
     /// Applies the AQM to the packet that is next, and says whether [`fill`](Self::fill) then has any.
     pub(crate) fn prepare(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> bool {
-        self.backlog[class] > 0 && self.next_lane(now, class, drops).is_some()
+        self.backlog[class] > 0 && self.next_flow(now, class, drops).is_some()
     }
 
     /// Fills the segment at `at` with what is waiting, and returns its length.
@@ -258,14 +284,15 @@ impl FlowQueues {
         drops: &mut DropCounts,
     ) -> usize {
         let mut out = Writer::new(segment);
-        while let Some(id) = self.next_lane(now, at.class, drops) {
-            let lane = &mut self.lanes[id];
-            let before = lane.backlog();
-            let whole = lane.write_chunk(id, at, floors, &mut out);
-            self.backlog[at.class] -= before - lane.backlog();
-            if let Some(packet) = whole {
-                self.pool.give(packet.bytes, self.params.memory);
-            }
+        while let Some(slot) = self.next_flow(now, at.class, drops) {
+            let flow = &mut self.flows[slot];
+            let writer = if flow.queue.is_mid_packet() {
+                slot
+            } else {
+                let lane = self.lanes.bind(&mut flow.binding, at.class, floors);
+                self.lanes.writer(lane).unwrap_or(slot)
+            };
+            self.write_chunk(writer, at, floors, &mut out);
             if out.room() <= CHUNK_HEADER + MSS_PREFIX {
                 // Padded to the full size, the segment batches with its neighbours.
                 out.reserve(out.room()).fill(0);
@@ -275,20 +302,33 @@ impl FlowQueues {
         out.written()
     }
 
-    /// Drops what has waited too long in every lane, and frees all that an idle session can spare.
+    fn write_chunk(&mut self, slot: Slot, at: Position, floors: [u64; 2], out: &mut Writer) {
+        let flow = &mut self.flows[slot];
+        let piece = flow.queue.peek(out.room() - CHUNK_HEADER).expect("a flow that writes has a packet");
+        let len = piece.data.len();
+        self.lanes.write_chunk((slot, &mut flow.binding), piece, at, floors, out);
+        flow.deficit -= (CHUNK_HEADER + len) as isize;
+        self.backlog[flow.class] -= len;
+        if let Some(packet) = flow.queue.advance(len) {
+            self.pool.give(packet.bytes, self.params.memory);
+        }
+    }
+
+    /// Drops what has waited too long in every queue, and frees all that an idle session can spare.
     pub(crate) fn trim(&mut self, now: Time, floors: [u64; 2], drops: &mut DropCounts) {
-        let ids = self.lanes.iter().count() as u16;
-        for id in 0..ids {
-            while self.lanes[id].oldest().is_some_and(|since| now - since > self.params.sojourn_limit) {
-                self.discard(id, DropReason::Expired, drops);
+        for slot in self.flows.slots() {
+            while self.has_expired(now, slot) {
+                self.discard(slot, DropReason::Expired, drops);
             }
-            self.lanes[id].listed &= self.lanes[id].backlog() > 0;
+            let flow = &mut self.flows[slot];
+            flow.listed &= flow.queue.backlog() > 0;
         }
         for round in [&mut self.interactive, &mut self.new_flows, &mut self.old_flows] {
-            round.retain(|id| self.lanes[*id].listed);
+            round.retain(|slot| self.flows[*slot].listed);
             round.shrink_to_fit();
         }
-        if self.lanes.all_free(floors) {
+        if self.flows.all_finished(floors) {
+            self.flows = Flows::default();
             self.lanes = Lanes::default();
             self.sojourn = Duration::ZERO;
         }

@@ -1,7 +1,7 @@
-use etherparse::{Ipv4HeaderSlice, PacketBuilder, TcpOptionElement};
-
 use super::*;
-use crate::session::wire::{LANES, chunks};
+use crate::session::packet::samples::{Tcp, udp};
+use crate::session::packet::{FlowHasher, Segment};
+use crate::session::wire::{Chunk, LANES, chunks};
 
 const MS: Duration = Duration::from_millis(1);
 
@@ -10,46 +10,50 @@ struct Bench {
     drops: DropCounts,
     now: Time,
     cut: u64,
+    steered: bool,
 }
 
 impl Bench {
     fn new() -> Bench {
-        let aqm = AqmParams { target: MS * 20, inner_rtt: MS * 100 };
-        let params =
-            QueueParams { capacity: Rate::from_mbit(10.0), aqm, sojourn_limit: MS * 2000, memory: 1 << 20 };
-        Bench { queues: FlowQueues::new(1, params), drops: DropCounts::default(), now: Time::ZERO, cut: 0 }
+        let aqm = AqmParams { target: MS * 20, inner_rtt: MS * 100, policed_sojourn: MS * 50 };
+        let params = QueueParams {
+            capacity: Rate::from_mbit(10.0),
+            aqm,
+            sojourn_limit: MS * 2000,
+            memory: 1 << 20,
+            table_memory: 2 << 20,
+        };
+        Bench {
+            queues: FlowQueues::new(params),
+            drops: DropCounts::default(),
+            now: Time::ZERO,
+            cut: 0,
+            steered: false,
+        }
     }
 
     fn push(&mut self, packet: &[u8]) {
-        self.queues.push(self.now, Packet::plain(packet), [0; 2], &mut self.drops);
+        let facts = Facts::of(packet, Segment::parse(packet).as_ref(), FlowHasher::new(1));
+        let facts = Facts { steered: self.steered, ..facts };
+        self.queues.push(self.now, Packet::plain(packet), facts, [0; 2], &mut self.drops);
     }
 
     /// The lane and the data of each chunk in the next segment.
     fn segment(&mut self, class: Class) -> Vec<(u16, Vec<u8>)> {
+        self.map_segment(class, |chunk| (chunk.header.lane, chunk.data.to_vec()))
+    }
+
+    fn map_segment<T>(&mut self, class: Class, map: impl FnMut(Chunk) -> T) -> Vec<T> {
         let (mut segment, at) = ([0; MAX_SEGMENT], Position { class, number: self.cut });
         self.cut += 1;
         let len = self.queues.fill(self.now, at, [0; 2], &mut segment, &mut self.drops);
-        chunks(&segment[..len]).map(|chunk| (chunk.header.lane, chunk.data.to_vec())).collect()
+        chunks(&segment[..len]).map(map).collect()
     }
 }
 
-fn udp(port: u16, len: usize) -> Vec<u8> {
-    let mut packet = Vec::new();
-    PacketBuilder::ipv4([10, 0, 0, 1], [10, 0, 0, 2], 64)
-        .udp(port, 9)
-        .write(&mut packet, &vec![7; len])
-        .unwrap();
-    packet
-}
-
 fn tcp(port: u16, sequence: u32, ack: u32, sack: Option<(u32, u32)>, len: usize) -> Vec<u8> {
-    let options: Vec<_> =
-        sack.map(|block| TcpOptionElement::SelectiveAcknowledgement(block, [None; 3])).into_iter().collect();
-    let builder =
-        PacketBuilder::ipv4([10, 0, 0, 1], [10, 0, 0, 2], 64).tcp(port, 80, sequence, 1000).ack(ack);
-    let mut packet = Vec::new();
-    builder.options(&options).unwrap().write(&mut packet, &vec![7; len]).unwrap();
-    packet
+    let tcp = Tcp { ack: Some(ack), ..Tcp::data(port, sequence, len) };
+    sack.into_iter().fold(tcp, |tcp, (from, to)| tcp.sack(from, to)).build()
 }
 
 fn data(port: u16, sequence: u32) -> Vec<u8> {
@@ -64,7 +68,7 @@ fn a_call_is_interactive_and_a_transfer_or_a_flood_is_bulk() {
         (0..10).for_each(|_| bench.push(&udp(2, 1200)));
         while !bench.segment(Class::Interactive).is_empty() {}
         bench.push(&udp(3, 172));
-        assert_eq!(bench.segment(Class::Interactive), [(2, udp(3, 172))]);
+        assert_eq!(bench.segment(Class::Interactive), [(0, udp(3, 172))]);
         bench.now += MS * 20;
     }
     assert!(bench.queues.backlog(Class::Bulk) > 40 * 12_000);
@@ -82,9 +86,10 @@ fn a_large_packet_takes_turns_with_other_flows() {
 #[test]
 fn a_standing_queue_costs_one_packet_and_then_the_flow_gets_time_to_react() {
     let mut bench = Bench::new();
-    (0..400).for_each(|number| bench.push(&data(1, number * 1000)));
+    (0..200).for_each(|number| bench.push(&data(1, number * 1000)));
     let mut dropped_at = Vec::new();
     for ms in 0..240 {
+        bench.push(&tcp(1, 200_000 + ms * 1400, 1, None, 1400));
         bench.segment(Class::Bulk);
         if bench.drops.get(DropReason::Congestion) > dropped_at.len() as u64 {
             dropped_at.push(ms);
@@ -92,24 +97,6 @@ fn a_standing_queue_costs_one_packet_and_then_the_flow_gets_time_to_react() {
         bench.now += MS;
     }
     assert_eq!(dropped_at, [80]);
-}
-
-#[test]
-fn a_packet_that_can_be_marked_is_marked_and_keeps_a_right_checksum() {
-    for ecn in 0..4 {
-        let mut packet = data(1, 0);
-        packet[1] = ecn;
-        let checksum = |packet: &[u8]| {
-            Ipv4HeaderSlice::from_slice(packet).unwrap().to_header().calc_header_checksum().to_be_bytes()
-        };
-        let sum = checksum(&packet);
-        packet[10..12].copy_from_slice(&sum);
-        assert_eq!(mark_congestion(&mut packet), ecn != 0);
-        assert_eq!((packet[1], &packet[10..12]), (if ecn == 0 { 0 } else { 3 }, &checksum(&packet)[..]));
-    }
-    let mut ipv6 = [0; 40];
-    ipv6[..2].copy_from_slice(&[0x60, 0x20]);
-    assert!(mark_congestion(&mut ipv6) && ipv6[1] == 0x30);
 }
 
 #[test]
@@ -153,14 +140,57 @@ fn a_flood_pays_for_the_memory_that_it_takes() {
 }
 
 #[test]
-fn flows_beyond_the_lanes_share_them_and_keep_to_theirs() {
-    let mut lanes = Lanes::default();
-    let mut assign = |flow: u64| {
-        let id = lanes.of(flow, [0; 2]);
-        lanes[id].listed = true;
-        id
+fn a_steered_flow_loses_nothing_until_the_longest_sojourn() {
+    let mut bench = Bench { steered: true, ..Bench::new() };
+    (0..400).for_each(|number| bench.push(&data(1, number * 1000)));
+    while bench.now <= Time::ZERO + MAX_SOJOURN {
+        assert!(!bench.segment(Class::Bulk).is_empty());
+        bench.now += MS * 100;
+    }
+    assert_eq!(bench.drops, DropCounts::default());
+    bench.segment(Class::Bulk);
+    assert!(bench.drops.get(DropReason::Expired) > 100);
+}
+
+/// Three flows for each lane, none of whose packets the peer confirms.
+fn swarm() -> Bench {
+    let mut bench = Bench::new();
+    bench.queues.params.memory = 64 << 20;
+    (0..3 * LANES as u16).for_each(|port| bench.push(&tcp(port, 0, 1, None, 2500)));
+    bench
+}
+
+#[test]
+fn a_call_has_a_queue_and_a_lane_of_its_own_beside_more_flows_than_lanes() {
+    let mut bench = swarm();
+    let bulk_lanes: Vec<u16> =
+        (0..4000).flat_map(|_| bench.segment(Class::Bulk)).map(|(lane, _)| lane).collect();
+    bench.push(&udp(1, 172));
+    let [(lane, packet)] = &bench.segment(Class::Interactive)[..] else { panic!("the call waits") };
+    assert!(*packet == udp(1, 172) && !bulk_lanes.contains(lane));
+}
+
+#[test]
+fn flows_that_share_a_lane_never_interleave_their_packets() {
+    let (mut bench, mut open, mut whole) = (swarm(), [false; LANES], 0);
+    while bench.queues.backlog(Class::Bulk) > 0 {
+        for header in bench.map_segment(Class::Bulk, |chunk| chunk.header) {
+            assert_ne!(std::mem::replace(&mut open[usize::from(header.lane)], !header.last), header.first);
+            whole += usize::from(header.last);
+        }
+    }
+    assert_eq!(whole, 3 * LANES);
+}
+
+#[test]
+fn flows_beyond_the_table_share_queues_and_keep_to_theirs() {
+    let mut flows = Flows::default();
+    let mut assign = |port: u16| {
+        let slot = flows.assign(FlowHasher::new(1).flow(&udp(port, 0)), 64 << 10, [0; 2]);
+        flows[slot].listed = true;
+        slot
     };
     let first: Vec<_> = (0..3000).map(&mut assign).collect();
     assert_eq!(first, (0..3000).map(assign).collect::<Vec<_>>());
-    assert_eq!(lanes.iter().count(), LANES);
+    assert!(flows.memory() <= 64 << 10, "{}", flows.memory());
 }
