@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
+use std::net::IpAddr;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -27,6 +29,8 @@ pub(crate) struct Context {
     pub budget: Budget,
     /// Set once the endpoint has been closed: it makes no more sessions.
     pub closed: bool,
+    /// This host's addresses, if the caller takes packets from timers too.
+    pub paced_for: Option<Arc<[IpAddr]>>,
     stamp: Stamp,
     /// Handshake messages and Close frames: all that no live session sends.
     outbox: VecDeque<(Transmit, Box<[u8]>)>,
@@ -45,6 +49,7 @@ impl Context {
             handshakes: TokenBucket::default(),
             budget: Budget::new(limits),
             closed: false,
+            paced_for: None,
             outbox: VecDeque::new(),
             events: VecDeque::new(),
         }

@@ -112,6 +112,13 @@ impl Endpoint {
         self.context.budget.set_limits(limits);
     }
 
+    /// Spreads out the packets that a repair sets free, but for TCP to one of the `local` addresses. From here on,
+    /// call [`handle_timers`](Self::handle_timers) in place of `handle_timeout`.
+    pub fn pace_delivery(&mut self, local: &[std::net::IpAddr]) {
+        self.context.paced_for = Some(local.into());
+        self.peers.iter_mut().for_each(|peer| peer.pace_delivery(&self.context));
+    }
+
     /// Adds the peer, or updates the one with this public key and keeps its session.
     pub fn set_peer(&mut self, now: Time, settings: PeerSettings) -> PeerId {
         if let Some(peer) = self.peers.with_key(&settings.public_key) {
@@ -248,10 +255,16 @@ impl Endpoint {
         }
     }
 
+    /// For a caller that does not [pace delivery](Self::pace_delivery).
     pub fn handle_timeout(&mut self, now: Time) {
+        self.handle_timers(now, &mut |_| {});
+    }
+
+    /// `deliver` gets the packets for the TUN device that were held back and are now due.
+    pub fn handle_timers(&mut self, now: Time, deliver: &mut dyn FnMut(Packet<'_>)) {
         while let Some(slot) = self.timers.pop_due(now) {
             if let Some(peer) = self.peers.at(slot) {
-                peer.handle_timeout(now, &mut self.context);
+                peer.handle_timeout(now, &mut self.context, &mut self.routing, deliver);
                 self.ready.push(slot);
             }
         }

@@ -66,8 +66,15 @@ impl Peer {
         let keys = Keyring::new(now, keys, &mut context.entropy);
         self.established =
             Some(Box::new(Established { session, role, name, keys, rtt: Duration::ZERO, held: 0 }));
+        self.pace_delivery(context);
         context.report(Event::Connected(self.id));
         true
+    }
+
+    pub(crate) fn pace_delivery(&mut self, context: &Context) {
+        if let (Some(established), Some(local)) = (&mut self.established, &context.paced_for) {
+            established.session.pace_delivery(local.clone());
+        }
     }
 
     /// Live changes are made live again, so that they outrank either end's configuration as before.

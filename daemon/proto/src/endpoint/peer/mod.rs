@@ -146,20 +146,21 @@ impl Peer {
         let established = self.established.as_mut().ok_or(DropReason::UnknownSession)?;
         established.keys.opened(now, header.receiver, length);
         established.rebalance(&mut context.budget);
-        let mut check = |packet: Packet<'_>| match inner::check(packet) {
-            Some(inner) if routing.owner(Side::Source, inner.source) == Some(self.id) => deliver(packet),
-            Some(inner) if inner.is_link_announcement() => {}
-            Some(_) => self.drops.count(DropReason::Spoofed),
-            None => self.drops.count(DropReason::BadPacket),
-        };
+        let mut check = checked(self.id, routing, &mut self.drops, deliver);
         established.session.handle_frames(now, route, header.path, number, frames, &mut check);
         Ok(())
     }
 
-    pub(crate) fn handle_timeout(&mut self, now: Time, context: &mut Context) {
+    pub(crate) fn handle_timeout(
+        &mut self,
+        now: Time,
+        context: &mut Context,
+        routing: &mut Routing,
+        deliver: &mut dyn FnMut(Packet<'_>),
+    ) {
         self.expire(now, context);
         if let Some(established) = &mut self.established {
-            established.session.handle_timeout(now);
+            established.session.handle_timers(now, &mut checked(self.id, routing, &mut self.drops, deliver));
         }
     }
 
@@ -210,5 +211,20 @@ impl Peer {
             self.staged.deadline(),
         ];
         deadlines.into_iter().flatten().min()
+    }
+}
+
+/// Passes on only the packets that are valid, and from an address of `peer`.
+fn checked(
+    peer: PeerId,
+    routing: &mut Routing,
+    drops: &mut DropCounts,
+    deliver: &mut dyn FnMut(Packet<'_>),
+) -> impl FnMut(Packet<'_>) {
+    move |packet: Packet<'_>| match inner::check(packet) {
+        Some(inner) if routing.owner(Side::Source, inner.source) == Some(peer) => deliver(packet),
+        Some(inner) if inner.is_link_announcement() => {}
+        Some(_) => drops.count(DropReason::Spoofed),
+        None => drops.count(DropReason::BadPacket),
     }
 }
