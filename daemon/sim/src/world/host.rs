@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ctcp_proto::crypto::PrivateKey;
 use ctcp_proto::status::PeerStatus;
-use ctcp_proto::{Dial, Endpoint, Event, PeerId, PeerSettings, Setting, Time, Transmit};
+use ctcp_proto::{Dial, Endpoint, Event, Packet, PeerId, PeerSettings, Setting, Time, Transmit};
 
 use crate::link::NEVER;
 use crate::traffic::channel::{ORIGIN, inner_address};
@@ -42,6 +42,7 @@ impl Host {
         let mut rng = Rng::new(seed);
         let key = |side: Side| PrivateKey::from_bytes([1 + side as u8; 32]);
         let mut endpoint = Endpoint::new(key(side), tunnel.limits, std::array::from_fn(|_| rng.bits() as u8));
+        endpoint.pace_delivery(&[inner_address(side).into()]);
         let origin = Time::ZERO + Duration::from_secs_f64(rng.between(0.0, MAX_UPTIME));
         let drift = rng.between(-MAX_DRIFT, MAX_DRIFT);
         let beyond = (side == Side::Client).then_some(ORIGIN);
@@ -125,11 +126,21 @@ impl Host {
     }
 
     /// One turn of the daemon's loop: timers, then everything that there is to send.
-    pub fn drain(&mut self, now: Time, buffer: &mut [u8], mut send: impl FnMut(Transmit, &[u8])) {
+    pub fn drain(
+        &mut self,
+        now: Time,
+        buffer: &mut [u8],
+        deliver: &mut dyn FnMut(Packet<'_>),
+        mut send: impl FnMut(Transmit, &[u8]),
+    ) {
         let clock = self.clock(now);
-        let mut deadline = self.turn(clock, self.deadline <= clock, buffer, &mut send);
+        if self.deadline <= clock {
+            self.endpoint.handle_timers(clock, deliver);
+        }
+        let mut deadline = self.transmit(clock, buffer, &mut send);
         if self.deadline > clock && deadline <= clock {
-            deadline = self.turn(clock, true, buffer, &mut send);
+            self.endpoint.handle_timers(clock, deliver);
+            deadline = self.transmit(clock, buffer, &mut send);
         }
         let (side, second) = (self.side, now.as_secs_f64());
         assert!(
@@ -147,16 +158,8 @@ impl Host {
         self.has_input = false;
     }
 
-    fn turn(
-        &mut self,
-        clock: Time,
-        expired: bool,
-        buffer: &mut [u8],
-        send: &mut impl FnMut(Transmit, &[u8]),
-    ) -> Time {
-        if expired {
-            self.endpoint.handle_timeout(clock);
-        }
+    /// Returns the next deadline.
+    fn transmit(&mut self, clock: Time, buffer: &mut [u8], send: &mut impl FnMut(Transmit, &[u8])) -> Time {
         for _ in 0..MAX_TRANSMITS {
             match self.endpoint.poll_transmit(clock, buffer) {
                 Some(transmit) => send(transmit, &buffer[..transmit.len]),

@@ -117,7 +117,9 @@ impl<'a> World<'a> {
             }
             self.deliver();
             self.run_flows();
-            self.run_hosts();
+            if self.run_hosts() {
+                self.run_flows();
+            }
         }
     }
 
@@ -160,14 +162,20 @@ impl<'a> World<'a> {
         });
     }
 
-    fn run_hosts(&mut self) {
+    /// Returns whether any of them delivered a packet.
+    fn run_hosts(&mut self) -> bool {
+        let mut delivered = false;
         for pair in &mut self.pairs {
             for side in Side::BOTH {
                 if pair.hosts[side as usize].due() <= self.now {
-                    pair.drain(self.now, side, &mut self.batch, &mut self.wires);
+                    pair.drain(self.now, side, &mut self.batch, &mut self.wires, &mut |packet| {
+                        self.edge.arrive(self.now, side, packet);
+                        delivered = true;
+                    });
                 }
             }
         }
+        delivered
     }
 
     fn apply(&mut self, action: &Action) {

@@ -107,8 +107,15 @@ impl Pair {
     }
 
     /// Lets one host act, and puts what it sends on the links.
-    pub fn drain(&mut self, now: Time, from: Side, buffer: &mut [u8], wires: &mut [[Wire; 2]]) {
-        self.hosts[from as usize].drain(now, buffer, |transmit, bytes| {
+    pub fn drain(
+        &mut self,
+        now: Time,
+        from: Side,
+        buffer: &mut [u8],
+        wires: &mut [[Wire; 2]],
+        deliver: &mut dyn FnMut(Packet<'_>),
+    ) {
+        self.hosts[from as usize].drain(now, buffer, deliver, |transmit, bytes| {
             let Some((uplink, port)) = exit(&self.sockets, from, transmit.route) else { return };
             let wire = &mut wires[self.tunnel.uplinks[uplink].link][from as usize];
             for datagram in bytes.chunks(transmit.stride) {
