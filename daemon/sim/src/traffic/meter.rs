@@ -32,33 +32,42 @@ impl Silence {
 /// A player starts, and resumes after an under-run, with this much in its buffer.
 const PREBUFFER: Duration = Duration::from_secs(2);
 
+#[derive(Clone, Copy)]
+enum Player {
+    Playing { dry_at: Time },
+    Buffering { played: u64 },
+}
+
 /// A video player's buffer.
 pub struct Playout {
     rate: Rate,
     /// The stream's length in bytes.
     length: u64,
     received: u64,
-    /// While playing, when the buffer runs dry. While buffering, the bytes played so far.
-    state: Result<Time, u64>,
+    state: Player,
     underruns: u32,
 }
 
 impl Playout {
     pub fn new(rate: Rate, length: u64) -> Playout {
-        Playout { rate, length, received: 0, state: Err(0), underruns: 0 }
+        Playout { rate, length, received: 0, state: Player::Buffering { played: 0 }, underruns: 0 }
     }
 
     pub fn arrival(&mut self, now: Time, bytes: u64) {
-        if self.state.is_ok_and(|dry_at| dry_at < now) {
+        if matches!(self.state, Player::Playing { dry_at } if dry_at < now) {
             self.underruns += 1;
-            self.state = Err(self.received);
+            self.state = Player::Buffering { played: self.received };
         }
         self.received += bytes;
         self.state = match self.state {
-            Ok(dry_at) => Ok(dry_at + self.rate.time_for(bytes as f64)),
-            Err(played) => match self.rate.time_for((self.received - played) as f64) {
-                buffered if buffered >= PREBUFFER || self.received == self.length => Ok(now + buffered),
-                _ => Err(played),
+            Player::Playing { dry_at } => {
+                Player::Playing { dry_at: dry_at + self.rate.time_for(bytes as f64) }
+            }
+            Player::Buffering { played } => match self.rate.time_for((self.received - played) as f64) {
+                buffered if buffered >= PREBUFFER || self.received == self.length => {
+                    Player::Playing { dry_at: now + buffered }
+                }
+                _ => self.state,
             },
         };
     }
@@ -66,7 +75,10 @@ impl Playout {
     /// Never having started counts as one.
     pub fn underruns(&self, end: Time) -> u32 {
         let dry = self.received < self.length
-            && self.state.map_or_else(|played| played == 0, |dry_at| dry_at < end);
+            && match self.state {
+                Player::Playing { dry_at } => dry_at < end,
+                Player::Buffering { played } => played == 0,
+            };
         self.underruns + u32::from(dry)
     }
 }

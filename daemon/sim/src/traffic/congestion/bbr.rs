@@ -12,7 +12,8 @@ const CWND_GAIN: f64 = 2.0;
 const CYCLE: [f64; 8] = [1.25, 0.75, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0];
 const PACING_MARGIN: f64 = 0.99;
 /// Startup ends after this many rounds that fail to grow the rate by the factor.
-const FULL_PIPE: (u32, f64) = (3, 1.25);
+const FULL_BW_ROUNDS: u32 = 3;
+const FULL_BW_GROWTH: f64 = 1.25;
 const FILTER_ROUNDS: usize = 10;
 const MIN_RTT_LIFE: Duration = Duration::from_secs(10);
 const PROBE_RTT_TIME: Duration = Duration::from_millis(200);
@@ -24,7 +25,7 @@ const MAX_AGGREGATION: Duration = Duration::from_millis(100);
 enum State {
     Startup,
     Drain,
-    Cruise { step: usize, since: Time },
+    ProbeBw { step: usize, since: Time },
     ProbeRtt { until: Option<Time> },
 }
 
@@ -33,16 +34,16 @@ pub struct Bbr {
     state: State,
     /// For each recent round, the best rate and the most segments acknowledged ahead of it.
     rates: [f64; FILTER_ROUNDS],
-    extras: [f64; FILTER_ROUNDS],
+    extra_acked: [f64; FILTER_ROUNDS],
     round: usize,
     round_end: u64,
     /// Samples that begin below this count of deliveries show the probing of the RTT, not the path.
-    muted_until: u64,
+    app_limited_until: u64,
     min_rtt: (Duration, Time),
     /// The rate to beat in startup, and for how many rounds it has stood.
-    record: (f64, u32),
+    full_bw: (f64, u32),
     /// Since when acknowledgements have run ahead of the rate, and how many came.
-    bunch: (Time, f64),
+    ack_epoch: (Time, f64),
     policing: Policing,
     pacing: f64,
     saved_cwnd: u64,
@@ -55,13 +56,13 @@ impl Bbr {
         Bbr {
             state: State::Startup,
             rates: [0.0; FILTER_ROUNDS],
-            extras: [0.0; FILTER_ROUNDS],
+            extra_acked: [0.0; FILTER_ROUNDS],
             round: 0,
             round_end: 0,
-            muted_until: 0,
+            app_limited_until: 0,
             min_rtt: (handshake, now),
-            record: (0.0, 0),
-            bunch: (now, 0.0),
+            full_bw: (0.0, 0),
+            ack_epoch: (now, 0.0),
             policing: Policing::default(),
             pacing: STARTUP_GAIN * Window::INITIAL.cwnd as f64 / handshake.as_secs_f64(),
             saved_cwnd: 0,
@@ -84,11 +85,11 @@ impl Bbr {
         let round = self.round;
         self.sample_rate(delivery);
         self.policing.observe(feedback.now, self.round != round, delivery.segments.end, feedback.lost);
-        self.sample_bunching(feedback, window.cwnd);
+        self.sample_aggregation(feedback, window.cwnd);
         self.step(feedback, window);
         self.sample_rtt(feedback, window.cwnd);
         if matches!(self.state, State::ProbeRtt { .. }) {
-            self.muted_until = delivery.segments.end + feedback.in_flight + 1;
+            self.app_limited_until = delivery.segments.end + feedback.in_flight + 1;
         }
         let pacing = self.rate() * self.gain() * PACING_MARGIN;
         self.pacing = if self.filled_pipe() { pacing } else { self.pacing.max(pacing) };
@@ -100,15 +101,15 @@ impl Bbr {
     }
 
     fn filled_pipe(&self) -> bool {
-        self.record.1 >= FULL_PIPE.0
+        self.full_bw.1 >= FULL_BW_ROUNDS
     }
 
     fn gain(&self) -> f64 {
         match self.state {
             State::Startup => STARTUP_GAIN,
             State::Drain => 1.0 / STARTUP_GAIN,
-            State::Cruise { step, .. } if self.policing.rate.is_none() => CYCLE[step],
-            State::Cruise { .. } | State::ProbeRtt { .. } => 1.0,
+            State::ProbeBw { step, .. } if self.policing.rate.is_none() => CYCLE[step],
+            State::ProbeBw { .. } | State::ProbeRtt { .. } => 1.0,
         }
     }
 
@@ -118,31 +119,38 @@ impl Bbr {
     }
 
     fn sample_rate(&mut self, Delivery { segments, span }: &Delivery) {
-        if *span < self.min_rtt.0 || segments.start < self.muted_until {
+        if *span < self.min_rtt.0 || segments.start < self.app_limited_until {
             return;
         }
         let new_round = segments.start >= self.round_end;
         if new_round {
-            (self.round, self.round_end) = ((self.round + 1) % FILTER_ROUNDS, segments.end);
-            (self.rates[self.round], self.extras[self.round]) = (0.0, 0.0);
+            self.round = (self.round + 1) % FILTER_ROUNDS;
+            self.round_end = segments.end;
+            self.rates[self.round] = 0.0;
+            self.extra_acked[self.round] = 0.0;
             self.conserving = false;
         }
         let rate = (segments.end - segments.start) as f64 / span.as_secs_f64();
         self.rates[self.round] = self.rates[self.round].max(rate);
         if new_round && !self.filled_pipe() {
-            let (record, rounds) = self.record;
-            self.record =
-                if self.rate() >= record * FULL_PIPE.1 { (self.rate(), 0) } else { (record, rounds + 1) };
+            let (full_bw, rounds) = self.full_bw;
+            self.full_bw = if self.rate() >= full_bw * FULL_BW_GROWTH {
+                (self.rate(), 0)
+            } else {
+                (full_bw, rounds + 1)
+            };
         }
     }
 
-    fn sample_bunching(&mut self, feedback: &Feedback, cwnd: u64) {
-        let mut expected = self.rate() * (feedback.now - self.bunch.0).as_secs_f64();
-        if self.bunch.1 <= expected {
-            (self.bunch, expected) = ((feedback.now, 0.0), 0.0);
+    fn sample_aggregation(&mut self, feedback: &Feedback, cwnd: u64) {
+        let mut expected = self.rate() * (feedback.now - self.ack_epoch.0).as_secs_f64();
+        if self.ack_epoch.1 <= expected {
+            self.ack_epoch = (feedback.now, 0.0);
+            expected = 0.0;
         }
-        self.bunch.1 += feedback.acked as f64;
-        self.extras[self.round] = self.extras[self.round].max((self.bunch.1 - expected).min(cwnd as f64));
+        self.ack_epoch.1 += feedback.acked as f64;
+        self.extra_acked[self.round] =
+            self.extra_acked[self.round].max((self.ack_epoch.1 - expected).min(cwnd as f64));
     }
 
     fn sample_rtt(&mut self, feedback: &Feedback, cwnd: u64) {
@@ -159,18 +167,18 @@ impl Bbr {
     fn step(&mut self, feedback: &Feedback, window: &mut Window) {
         let (now, flight) = (feedback.now, feedback.flight_before);
         // Linux starts the cycle at a random step other than the draining one.
-        let cruise = State::Cruise { step: (2 + now.as_nanos() as usize % 7) % CYCLE.len(), since: now };
+        let probe_bw = State::ProbeBw { step: (2 + now.as_nanos() as usize % 7) % CYCLE.len(), since: now };
         self.state = match self.state {
             State::Startup if self.filled_pipe() => State::Drain,
-            State::Drain if feedback.in_flight <= self.flight_for(1.0, feedback) => cruise,
-            State::Cruise { step, since } => {
+            State::Drain if feedback.in_flight <= self.flight_for(1.0, feedback) => probe_bw,
+            State::ProbeBw { step, since } => {
                 let lasted = now - since > self.min_rtt.0;
                 let done = match step {
                     0 => lasted && (feedback.lost > 0 || flight >= self.flight_for(CYCLE[0], feedback)),
                     1 => lasted || flight <= self.flight_for(1.0, feedback),
                     _ => lasted,
                 };
-                if done { State::Cruise { step: (step + 1) % CYCLE.len(), since: now } } else { self.state }
+                if done { State::ProbeBw { step: (step + 1) % CYCLE.len(), since: now } } else { self.state }
             }
             State::ProbeRtt { until: None } if feedback.in_flight <= MIN_CWND => {
                 State::ProbeRtt { until: Some(now + PROBE_RTT_TIME.max(self.min_rtt.0)) }
@@ -178,7 +186,7 @@ impl Bbr {
             State::ProbeRtt { until: Some(until) } if now >= until => {
                 self.min_rtt.1 = now;
                 window.cwnd = window.cwnd.max(self.saved_cwnd);
-                if self.filled_pipe() { cruise } else { State::Startup }
+                if self.filled_pipe() { probe_bw } else { State::Startup }
             }
             state => state,
         };
@@ -189,18 +197,24 @@ impl Bbr {
         let conserved = feedback.in_flight + feedback.acked;
         match (std::mem::replace(&mut self.phase, feedback.phase), feedback.phase) {
             (Phase::Open, Phase::Recovery) => {
-                (cwnd, self.conserving, self.round_end) = (conserved, true, delivered)
+                cwnd = conserved;
+                self.conserving = true;
+                self.round_end = delivered;
             }
             (Phase::Recovery | Phase::Timeout, Phase::Open) => {
-                (cwnd, self.conserving) = (cwnd.max(self.saved_cwnd), false)
+                cwnd = cwnd.max(self.saved_cwnd);
+                self.conserving = false;
             }
             _ => {}
         }
         if self.conserving {
             cwnd = cwnd.max(conserved);
         } else if self.filled_pipe() {
-            let extra =
-                self.extras.into_iter().fold(0.0, f64::max).min(self.rate() * MAX_AGGREGATION.as_secs_f64());
+            let extra = self
+                .extra_acked
+                .into_iter()
+                .fold(0.0, f64::max)
+                .min(self.rate() * MAX_AGGREGATION.as_secs_f64());
             cwnd = (cwnd + feedback.acked)
                 .min(self.flight_for(CWND_GAIN, feedback) + extra as u64)
                 .max(MIN_CWND);

@@ -9,11 +9,11 @@ use super::{Feedback, Window};
 const C: f64 = 0.4;
 const BETA: f64 = 0.7;
 /// Windows of acknowledgements for each segment that the Reno estimate gains: (1 + β) / 3(1 - β).
-const RENO_PRICE: f64 = 1.875;
+const RENO_WINDOWS_PER_SEGMENT: f64 = 1.875;
 /// Until the first loss the window grows by at least a twentieth in each round trip.
-const FIRST_EPOCH_PRICE: u64 = 20;
+const FIRST_EPOCH_ACKS_PER_SEGMENT: u64 = 20;
 /// Delays are ignored for this long after a reduction.
-const SETTLING: Duration = Duration::from_secs(1);
+const DELAY_BLACKOUT: Duration = Duration::from_secs(1);
 
 const HYSTART_LOW_WINDOW: u64 = 16;
 const HYSTART_SAMPLES: u32 = 8;
@@ -27,7 +27,7 @@ const DELAY_RISE: (Duration, Duration) = (Duration::from_millis(4), Duration::fr
 pub struct Cubic {
     paced: bool,
     /// The window at the last loss; zero before it.
-    peak: f64,
+    w_max: f64,
     min_rtt: Option<Duration>,
     epoch: Option<Epoch>,
     round: Option<Round>,
@@ -61,8 +61,8 @@ impl Cubic {
     }
 
     pub fn observe(&mut self, feedback: &Feedback, window: &mut Window) {
-        let settling = self.epoch.as_ref().is_some_and(|epoch| feedback.now - epoch.start < SETTLING);
-        let Some(rtt) = feedback.rtt.filter(|_| !settling) else { return };
+        let blackout = self.epoch.as_ref().is_some_and(|epoch| feedback.now - epoch.start < DELAY_BLACKOUT);
+        let Some(rtt) = feedback.rtt.filter(|_| !blackout) else { return };
         let min_rtt = *self.min_rtt.insert(self.min_rtt.map_or(rtt, |min| min.min(rtt)));
         if self.left_slow_start || !window.in_slow_start() {
             return;
@@ -89,16 +89,16 @@ impl Cubic {
     }
 
     /// How many acknowledgements buy one more segment of window.
-    pub fn price(&mut self, now: Time, acked: u64, cwnd: u64) -> u64 {
+    pub fn acks_per_segment(&mut self, now: Time, acked: u64, cwnd: u64) -> u64 {
         let window = cwnd as f64;
-        let plateau = self.peak.max(window);
+        let plateau = self.w_max.max(window);
         let fresh = || Epoch { start: now, plateau, k: ((plateau - window) / C).cbrt(), reno: window };
         let epoch = self.epoch.get_or_insert_with(fresh);
-        epoch.reno += acked as f64 / (window * RENO_PRICE);
+        epoch.reno += acked as f64 / (window * RENO_WINDOWS_PER_SEGMENT);
         let t = (now - epoch.start + self.min_rtt.unwrap_or_default()).as_secs_f64();
         let target = (epoch.plateau + (C * (t - epoch.k).powi(3)).trunc()).max(epoch.reno) as u64;
-        let price = if target > cwnd { cwnd / (target - cwnd) } else { 100 * cwnd };
-        price.clamp(2, if self.peak == 0.0 { FIRST_EPOCH_PRICE } else { u64::MAX })
+        let acks_per_segment = if target > cwnd { cwnd / (target - cwnd) } else { 100 * cwnd };
+        acks_per_segment.clamp(2, if self.w_max == 0.0 { FIRST_EPOCH_ACKS_PER_SEGMENT } else { u64::MAX })
     }
 
     /// Returns the new `ssthresh`.
@@ -106,7 +106,7 @@ impl Cubic {
         let window = cwnd as f64;
         self.epoch = None;
         // Fast convergence: a flow that is losing ground gives way further.
-        self.peak = if window < self.peak { (window * (1.0 + BETA) / 2.0).floor() } else { window };
+        self.w_max = if window < self.w_max { (window * (1.0 + BETA) / 2.0).floor() } else { window };
         (window * BETA) as u64
     }
 }

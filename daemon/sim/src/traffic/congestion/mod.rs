@@ -35,11 +35,11 @@ impl Window {
         acked - growth
     }
 
-    /// Adds a segment for every `price` acknowledged.
-    fn increase(&mut self, acked: u64, price: u64) {
-        self.credit = self.credit.min(price) + acked;
-        self.cwnd += self.credit / price;
-        self.credit %= price;
+    /// Adds a segment for every `acks_per_segment` acknowledged.
+    fn increase(&mut self, acked: u64, acks_per_segment: u64) {
+        self.credit = self.credit.min(acks_per_segment) + acked;
+        self.cwnd += self.credit / acks_per_segment;
+        self.credit %= acks_per_segment;
     }
 }
 
@@ -108,7 +108,7 @@ impl Controller {
             (0, _) | (_, Controller::Bbr(_)) => {}
             (acked, Controller::Reno) => window.increase(acked, window.cwnd),
             (acked, Controller::Cubic(cubic)) => {
-                window.increase(acked, cubic.price(feedback.now, acked, window.cwnd))
+                window.increase(acked, cubic.acks_per_segment(feedback.now, acked, window.cwnd))
             }
         }
     }

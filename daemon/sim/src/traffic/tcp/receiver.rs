@@ -28,8 +28,8 @@ pub struct Receiver {
     next: u64,
     acked: u64,
     /// Data beyond the first hole, in order.
-    islands: VecDeque<Range<u64>>,
-    /// An offset in each of the islands that grew last, newest first.
+    out_of_order: VecDeque<Range<u64>>,
+    /// An offset in each of the blocks that grew last, newest first.
     recent: [u64; MAX_SACKS],
     duplicate: Option<Range<u64>>,
     echo: u32,
@@ -44,7 +44,7 @@ impl Receiver {
             mss,
             next: 0,
             acked: 0,
-            islands: VecDeque::new(),
+            out_of_order: VecDeque::new(),
             recent: [0; MAX_SACKS],
             duplicate: None,
             echo: 0,
@@ -80,18 +80,18 @@ impl Receiver {
         if data.start <= self.acked {
             self.echo = self.echo.max(stamp);
         }
-        let expected = data.start == self.next && self.islands.is_empty();
+        let expected = data.start == self.next && self.out_of_order.is_empty();
         if data.end <= self.next {
             self.duplicate = Some(data);
             self.quick = QUICK_ACKS;
         } else if data.start <= self.next {
             self.next = data.end;
-            while let Some(island) = self.islands.front().filter(|island| island.start <= self.next) {
-                self.next = self.next.max(island.end);
-                self.islands.pop_front();
+            while let Some(block) = self.out_of_order.front().filter(|block| block.start <= self.next) {
+                self.next = self.next.max(block.end);
+                self.out_of_order.pop_front();
             }
         } else {
-            self.add_island(data);
+            self.add_block(data);
         }
         self.window.record(now, len, self.next, rtt);
         let at_once = !expected || self.quick > 0 || self.next - self.acked > self.mss;
@@ -109,25 +109,25 @@ impl Receiver {
         self.acked = self.next;
         self.quick = self.quick.saturating_sub(1);
         let duplicate = self.duplicate.take();
-        let mut blocks = duplicate.into_iter().chain(self.recent.iter().filter_map(|at| self.island_at(*at)));
+        let mut blocks = duplicate.into_iter().chain(self.recent.iter().filter_map(|at| self.block_at(*at)));
         let sacks = std::array::from_fn(|_| blocks.next().unwrap_or_default());
         (Ack { next: self.next, echo: self.echo, sacks }, self.window.advertise(self.next))
     }
 
-    fn add_island(&mut self, mut data: Range<u64>) {
-        let place = self.islands.partition_point(|island| island.end < data.start);
-        while let Some(island) = self.islands.get(place).filter(|island| island.start <= data.end) {
-            data = data.start.min(island.start)..data.end.max(island.end);
-            self.islands.remove(place);
+    fn add_block(&mut self, mut data: Range<u64>) {
+        let place = self.out_of_order.partition_point(|block| block.end < data.start);
+        while let Some(block) = self.out_of_order.get(place).filter(|block| block.start <= data.end) {
+            data = data.start.min(block.start)..data.end.max(block.end);
+            self.out_of_order.remove(place);
         }
         let mut newest =
             std::iter::once(data.start).chain(self.recent.into_iter().filter(|at| !data.contains(at)));
         self.recent = std::array::from_fn(|_| newest.next().unwrap_or(0));
-        self.islands.insert(place, data);
+        self.out_of_order.insert(place, data);
     }
 
-    fn island_at(&self, offset: u64) -> Option<Range<u64>> {
-        let place = self.islands.partition_point(|island| island.end <= offset);
-        self.islands.get(place).filter(|island| island.contains(&offset)).cloned()
+    fn block_at(&self, offset: u64) -> Option<Range<u64>> {
+        let place = self.out_of_order.partition_point(|block| block.end <= offset);
+        self.out_of_order.get(place).filter(|block| block.contains(&offset)).cloned()
     }
 }

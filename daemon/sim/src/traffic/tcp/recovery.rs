@@ -37,7 +37,7 @@ impl Recovery {
     }
 
     /// Whether the segment that filled the hole was sent before any retransmission (RFC 3522).
-    pub fn was_only_late(&self, echo: u32) -> bool {
+    pub fn is_spurious(&self, echo: u32) -> bool {
         self.first_stamp.is_none_or(|stamp| echo < stamp)
     }
 

@@ -14,9 +14,9 @@ use crate::traffic::congestion::Delivery;
 pub const REORDER_THRESHOLD: u64 = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Fate {
-    Flying,
-    Arrived,
+enum State {
+    InFlight,
+    Sacked,
     Lost,
 }
 
@@ -25,13 +25,14 @@ struct Sent {
     at: Time,
     /// Counts transmissions, like QUIC's packet number.
     serial: u64,
-    fate: Fate,
+    state: State,
     retransmitted: bool,
-    progress: Progress,
+    rate: RateState,
 }
 
+/// What a delivery rate sample counts from.
 #[derive(Clone, Copy, Default)]
-struct Progress {
+struct RateState {
     delivered: u64,
     delivered_at: Time,
     /// When the segment that was delivered last had been sent.
@@ -40,8 +41,8 @@ struct Progress {
 
 /// What one acknowledgement told.
 #[derive(Default)]
-pub struct News {
-    pub acked: u64,
+pub struct Acked {
+    pub segments: u64,
     /// Of the first and the last segment that it covers, retransmissions aside.
     pub rtts: Option<(Duration, Duration)>,
     pub delivery: Option<Delivery>,
@@ -59,14 +60,14 @@ pub struct Scoreboard {
     sacked: u64,
     lost: u64,
     /// No lost segment lies below this.
-    lost_floor: u64,
+    retransmit_hint: u64,
     /// Spares walking again through blocks that the last acknowledgement had.
-    known_sacks: [Range<u64>; MAX_SACKS],
-    highest_arrived: u64,
+    sack_cache: [Range<u64>; MAX_SACKS],
+    highest_sacked: u64,
     /// The serial and round trip of the latest transmission known to have arrived.
     rack: (u64, Duration),
     reordering_seen: bool,
-    progress: Progress,
+    rate: RateState,
 }
 
 impl Scoreboard {
@@ -101,21 +102,21 @@ impl Scoreboard {
     /// Records the next new segment, or a retransmission.
     pub fn send(&mut self, now: Time, number: u64) {
         if self.segments.is_empty() {
-            self.progress = Progress { delivered_at: now, sent_at: now, ..self.progress };
+            self.rate = RateState { delivered_at: now, sent_at: now, ..self.rate };
         }
         self.serials += 1;
         self.by_time.push_back((number, self.serials));
         let sent = Sent {
             at: now,
             serial: self.serials,
-            fate: Fate::Flying,
+            state: State::InFlight,
             retransmitted: true,
-            progress: self.progress,
+            rate: self.rate,
         };
         if number == self.next() {
             self.segments.push_back(Sent { retransmitted: false, ..sent });
         } else {
-            self.set_fate(number, Fate::Flying);
+            self.set_state(number, State::InFlight);
             self.segments[(number - self.unacked) as usize] = sent;
         }
     }
@@ -125,10 +126,10 @@ impl Scoreboard {
         if self.lost == 0 {
             return None;
         }
-        let is_lost = |number: &u64| self.get(*number).is_some_and(|sent| sent.fate == Fate::Lost);
-        let start = (self.lost_floor.max(self.unacked)..self.next()).find(is_lost)?;
+        let is_lost = |number: &u64| self.get(*number).is_some_and(|sent| sent.state == State::Lost);
+        let start = (self.retransmit_hint.max(self.unacked)..self.next()).find(is_lost)?;
         let run = (start..start + most).take_while(is_lost).count() as u64;
-        self.lost_floor = start;
+        self.retransmit_hint = start;
         Some(start..start + run)
     }
 
@@ -138,10 +139,10 @@ impl Scoreboard {
         next: u64,
         sacks: [Range<u64>; MAX_SACKS],
         min_rtt: Duration,
-    ) -> News {
-        let mut news = News::default();
+    ) -> Acked {
+        let mut acked = Acked::default();
         while self.unacked < next {
-            self.arrive(now, self.unacked, min_rtt, &mut news);
+            self.arrive(now, self.unacked, min_rtt, &mut acked);
             self.segments.pop_front();
             self.sacked -= 1;
             self.unacked += 1;
@@ -149,23 +150,23 @@ impl Scoreboard {
         for sack in sacks.iter().rev() {
             let mut number = sack.start.max(self.unacked);
             while number < sack.end {
-                match self.known_sacks.iter().find(|known| known.contains(&number)) {
+                match self.sack_cache.iter().find(|known| known.contains(&number)) {
                     Some(known) => number = known.end,
                     None => {
-                        self.arrive(now, number, min_rtt, &mut news);
+                        self.arrive(now, number, min_rtt, &mut acked);
                         number += 1;
                     }
                 }
             }
         }
-        self.known_sacks = sacks;
-        if let Some(Sent { at, progress: before, .. }) = news.newest {
-            self.progress =
-                Progress { delivered: self.progress.delivered + news.acked, delivered_at: now, sent_at: at };
+        self.sack_cache = sacks;
+        if let Some(Sent { at, rate: before, .. }) = acked.newest {
+            self.rate =
+                RateState { delivered: self.rate.delivered + acked.segments, delivered_at: now, sent_at: at };
             let span = (at - before.sent_at).max(now - before.delivered_at);
-            news.delivery = Some(Delivery { segments: before.delivered..self.progress.delivered, span });
+            acked.delivery = Some(Delivery { segments: before.delivered..self.rate.delivered, span });
         }
-        news
+        acked
     }
 
     /// Marks as lost what later segments have overtaken, by more than `window` or by `threshold`
@@ -174,13 +175,13 @@ impl Scoreboard {
         let mut count = 0;
         while let Some(&(number, serial)) = self.by_time.front().filter(|entry| entry.1 <= self.rack.0) {
             if let Some(sent) =
-                self.get(number).filter(|sent| sent.serial == serial && sent.fate == Fate::Flying)
+                self.get(number).filter(|sent| sent.serial == serial && sent.state == State::InFlight)
             {
                 let overdue_at = sent.at + self.rack.1 + window;
                 if overdue_at > now && self.rack.0 - serial < threshold {
                     return (count, overdue_at);
                 }
-                self.set_fate(number, Fate::Lost);
+                self.set_state(number, State::Lost);
                 count += 1;
             }
             self.by_time.pop_front();
@@ -188,42 +189,42 @@ impl Scoreboard {
         (count, NEVER)
     }
 
-    pub fn lose_all(&mut self) {
-        self.replace_fate(Fate::Flying, Fate::Lost);
+    pub fn mark_all_lost(&mut self) {
+        self.replace_state(State::InFlight, State::Lost);
     }
 
     /// Takes back every loss mark, after a needless timeout.
-    pub fn forgive_all(&mut self) {
-        self.replace_fate(Fate::Lost, Fate::Flying);
+    pub fn unmark_lost(&mut self) {
+        self.replace_state(State::Lost, State::InFlight);
         self.by_time.clear();
         self.by_time.extend((self.unacked..).zip(self.segments.iter().map(|sent| sent.serial)));
         self.by_time.make_contiguous().sort_unstable_by_key(|entry| entry.1);
     }
 
-    fn replace_fate(&mut self, old: Fate, new: Fate) {
+    fn replace_state(&mut self, old: State, new: State) {
         for number in self.unacked..self.next() {
-            if self.get(number).is_some_and(|sent| sent.fate == old) {
-                self.set_fate(number, new);
+            if self.get(number).is_some_and(|sent| sent.state == old) {
+                self.set_state(number, new);
             }
         }
     }
 
-    fn arrive(&mut self, now: Time, number: u64, min_rtt: Duration, news: &mut News) {
-        let Some(&sent) = self.get(number).filter(|sent| sent.fate != Fate::Arrived) else { return };
-        self.set_fate(number, Fate::Arrived);
-        news.acked += 1;
+    fn arrive(&mut self, now: Time, number: u64, min_rtt: Duration, acked: &mut Acked) {
+        let Some(&sent) = self.get(number).filter(|sent| sent.state != State::Sacked) else { return };
+        self.set_state(number, State::Sacked);
+        acked.segments += 1;
         let rtt = now - sent.at;
         if !sent.retransmitted {
-            news.rtts = Some((news.rtts.map_or(rtt, |rtts| rtts.0), rtt));
-            self.reordering_seen |= number < self.highest_arrived;
+            acked.rtts = Some((acked.rtts.map_or(rtt, |rtts| rtts.0), rtt));
+            self.reordering_seen |= number < self.highest_sacked;
         }
-        self.highest_arrived = self.highest_arrived.max(number);
+        self.highest_sacked = self.highest_sacked.max(number);
         // An answer faster than any round trip is to an earlier transmission.
         if sent.serial > self.rack.0 && (!sent.retransmitted || rtt >= min_rtt) {
             self.rack = (sent.serial, rtt);
         }
-        if news.newest.is_none_or(|newest| sent.serial > newest.serial) {
-            news.newest = Some(sent);
+        if acked.newest.is_none_or(|newest| sent.serial > newest.serial) {
+            acked.newest = Some(sent);
         }
     }
 
@@ -231,12 +232,12 @@ impl Scoreboard {
         self.segments.get(number.checked_sub(self.unacked)? as usize)
     }
 
-    fn set_fate(&mut self, number: u64, fate: Fate) {
-        let old = std::mem::replace(&mut self.segments[(number - self.unacked) as usize].fate, fate);
-        self.sacked = self.sacked + u64::from(fate == Fate::Arrived) - u64::from(old == Fate::Arrived);
-        self.lost = self.lost + u64::from(fate == Fate::Lost) - u64::from(old == Fate::Lost);
-        if fate == Fate::Lost {
-            self.lost_floor = self.lost_floor.min(number);
+    fn set_state(&mut self, number: u64, state: State) {
+        let old = std::mem::replace(&mut self.segments[(number - self.unacked) as usize].state, state);
+        self.sacked = self.sacked + u64::from(state == State::Sacked) - u64::from(old == State::Sacked);
+        self.lost = self.lost + u64::from(state == State::Lost) - u64::from(old == State::Lost);
+        if state == State::Lost {
+            self.retransmit_hint = self.retransmit_hint.min(number);
         }
     }
 }

@@ -8,7 +8,7 @@ use ctcp_proto::{Rate, Time};
 use super::receiver::Ack;
 use super::recovery::Recovery;
 use super::rtt::{Rtt, on_tick};
-use super::scoreboard::{News, REORDER_THRESHOLD, Scoreboard};
+use super::scoreboard::{Acked, REORDER_THRESHOLD, Scoreboard};
 use super::send_window::SendWindow;
 use super::{Plan, stamp};
 use crate::Transport;
@@ -36,7 +36,7 @@ pub struct Sender {
     controller: Controller,
     recovery: Option<Recovery>,
     /// Quarters of the least round trip that RACK waits for a late segment.
-    patience: u32,
+    reorder_steps: u32,
     backoff: u32,
     timeout_at: Time,
     probe_at: Time,
@@ -67,7 +67,7 @@ impl Sender {
             window: Window::INITIAL,
             controller: Controller::new(now, transport, handshake),
             recovery: None,
-            patience: 1,
+            reorder_steps: 1,
             backoff: 0,
             timeout_at: NEVER,
             probe_at: NEVER,
@@ -111,11 +111,11 @@ impl Sender {
         let duplicates = if sacks[0].end <= next { sacks[0].end - sacks[0].start } else { 0 };
         let (advanced, flight_before) = (next > self.board.unacked(), self.board.in_flight());
         let limited = self.is_cwnd_limited();
-        let news = self.board.acknowledge(now, next, sacks, self.rtt.min);
+        let acked = self.board.acknowledge(now, next, sacks, self.rtt.min);
         // An ack of retransmissions alone is timed by the timestamp that it echoes.
         let echoed =
             advanced.then(|| Duration::from_millis(stamp(now).saturating_sub(ack.echo).max(1).into()));
-        if let Some(rtt) = news.rtts.map(|rtts| rtts.0).or(echoed) {
+        if let Some(rtt) = acked.rtts.map(|rtts| rtts.0).or(echoed) {
             self.rtt.update(now, rtt);
             self.backoff = 0;
         }
@@ -126,7 +126,7 @@ impl Sender {
             self.timeout_at = NEVER;
             self.arm_timers(now);
         }
-        let feedback = self.feedback(now, news, lost, flight_before);
+        let feedback = self.feedback(now, acked, lost, flight_before);
         self.controller.observe(&feedback, &mut self.window);
         match &mut self.recovery {
             _ if feedback.acked == 0 || self.controller.sets_window() => {}
@@ -179,13 +179,13 @@ impl Sender {
         self.recovery.as_ref().map_or(Phase::Open, |recovery| recovery.phase)
     }
 
-    fn feedback(&self, now: Time, news: News, lost: u64, flight_before: u64) -> Feedback {
+    fn feedback(&self, now: Time, acked: Acked, lost: u64, flight_before: u64) -> Feedback {
         Feedback {
             now,
-            acked: news.acked,
+            acked: acked.segments,
             lost,
-            rtt: news.rtts.map(|rtts| rtts.1),
-            delivery: news.delivery,
+            rtt: acked.rtts.map(|rtts| rtts.1),
+            delivery: acked.delivery,
             outstanding: self.board.unacked()..self.board.next(),
             flight_before,
             in_flight: self.board.in_flight(),
@@ -198,14 +198,14 @@ impl Sender {
     /// Ends the episode if its holes are filled, and undoes it if they were never losses.
     fn review_recovery(&mut self, advanced: bool, echo: u32, duplicates: u64) {
         let Some(recovery) = &mut self.recovery else { return };
-        let late = advanced && recovery.phase != Phase::Open && recovery.was_only_late(echo);
+        let late = advanced && recovery.phase != Phase::Open && recovery.is_spurious(echo);
         let needless = recovery.all_duplicates(duplicates);
-        self.patience += u32::from(needless);
+        self.reorder_steps += u32::from(needless);
         // QUIC takes no reduction back, but has no timeout that could wrongly collapse its window either.
         if (late || needless) && (!self.quic || recovery.phase == Phase::Timeout) {
             self.window.cwnd = self.window.cwnd.max(recovery.before.cwnd);
             self.window.ssthresh = self.window.ssthresh.max(recovery.before.ssthresh);
-            self.board.forgive_all();
+            self.board.unmark_lost();
             self.recovery = None;
         } else if self.board.unacked() >= recovery.until {
             if recovery.phase == Phase::Recovery && !self.controller.sets_window() {
@@ -220,7 +220,7 @@ impl Sender {
         let (window, threshold) = match self.quic {
             true => (self.rtt.smoothed / 8, REORDER_THRESHOLD),
             false if evident && !self.board.reordering_seen() => (Duration::ZERO, u64::MAX),
-            false => ((self.rtt.min / 4 * self.patience).min(self.rtt.smoothed), u64::MAX),
+            false => ((self.rtt.min / 4 * self.reorder_steps).min(self.rtt.smoothed), u64::MAX),
         };
         let (lost, again_at) = self.board.detect_losses(now, window, threshold);
         self.reorder_at = on_tick(again_at);
@@ -277,7 +277,7 @@ impl Sender {
         if self.timeout_at <= now {
             self.begin_recovery(Phase::Timeout);
             self.controller.time_out();
-            self.board.lose_all();
+            self.board.mark_all_lost();
             self.window.cwnd = 1;
             self.backoff = (self.backoff + 1).min(MAX_BACKOFF);
             self.timeout_at = NEVER;
