@@ -2,7 +2,7 @@
 # make demo            race a download through ctcp0 against the same download without it
 # make test            run every test
 # make lint            check formatting, clippy and the shell scripts
-# make bench           measure the link matrix and draw the charts in docs/   ARGS="laptop --via ctcp"
+# make bench           measure links and applications, for docs/              ARGS="laptop --via ctcp"
 # make bench-unshaped  measure top speed, added delay, wake-ups and memory    ARGS="goodput"
 # make soak            20 minutes of random faults and restarts               ARGS="--minutes 5"
 # make fuzz            fuzz the parsers and the session                       ARGS="60"
@@ -34,12 +34,13 @@ lint:
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
 	git grep -lzE '^#!/(usr/)?bin/(env )?(ba)?sh' -- ':!*.rs' ':!*.md' | xargs -0 shellcheck
 
-# A run of some rows or contenders, or with other settings, leaves the charts in docs/ alone.
+# A run of some rows or contenders, or with other settings, leaves docs/ alone.
 bench: lab
-	@$(LAB) bench $(or $(ARGS),--charts docs)
+	@$(NEED) gtlsclient gtlsserver openssl
+	@$(LAB) bench $(or $(ARGS),--charts docs --update docs/performance.md)
 
 bench-unshaped: lab
-	@$(LAB) unshaped $(ARGS)
+	@$(LAB) unshaped $(or $(ARGS),--update docs/performance.md)
 
 soak: lab
 	@$(LAB) soak $(ARGS)

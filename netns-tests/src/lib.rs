@@ -24,11 +24,13 @@ mod wait;
 mod wire;
 
 pub use binaries::{binary, workspace};
+/// What an emulated link is like: the simulator's own description.
+pub use ctcp_sim::Duplex as Shape;
 pub use host::{Host, Output, Process};
-pub use network::{Network, SERVER_V4, SERVER_V6};
+pub use network::{Network, ORIGIN_V4, Origin, SERVER_V4, SERVER_V6};
 pub use nix::sys::signal::Signal;
-pub use traffic::{Call, CallReport, Direction, Leg, Route, Stream};
+pub use traffic::{Call, CallReport, Direction, Http3Download, Http3Site, Leg, Route, Stream};
 pub use tunnel::{CLIENT_INSIDE_V4, CLIENT_INSIDE_V6, INSIDE_V4, INSIDE_V6, PORT};
 pub use tunnel::{Config, Daemon, Keys, Tunnel};
 pub use wait::{PATIENCE, eventually, eventually_some, within};
-pub use wire::{Shape, Wire};
+pub use wire::Wire;

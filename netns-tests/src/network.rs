@@ -10,11 +10,13 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::{Host, Route, Shape, Wire};
+use crate::{Host, Route, Shape, Wire, eventually};
 
 pub const SERVER_V4: IpAddr = IpAddr::V4(Ipv4Addr::new(10, 200, 0, 2));
 pub const SERVER_V6: IpAddr = IpAddr::V6(Ipv6Addr::new(0xfd00, 0x200, 0, 0, 0, 0, 0, 2));
+pub const ORIGIN_V4: IpAddr = IpAddr::V4(Ipv4Addr::new(10, ORIGIN_SUBNET, 0, 2));
 
+const ORIGIN_SUBNET: u8 = 201;
 const SERVER_SUBNET: usize = 200;
 /// Hosts added later take the subnets from here up.
 const FIRST_EXTRA_SUBNET: usize = 100;
@@ -26,6 +28,13 @@ pub struct Network {
     uplinks: Vec<Uplink>,
     extra_hosts: usize,
     nat_bindings: usize,
+}
+
+/// A host beyond the server, which stands for a site on the internet.
+pub struct Origin {
+    pub host: Host,
+    /// *Up* is away from the server.
+    pub wire: Wire,
 }
 
 struct Uplink {
@@ -96,9 +105,14 @@ impl Network {
 
     /// Deletes the interface of uplink `n`.
     pub fn unplug(&mut self, n: usize) {
+        let (near, far) = (format!("up{n}"), format!("down{n}"));
         if self.uplinks[n].wire.take().is_none() {
-            self.client.ip(&format!("link delete up{n}"));
+            self.client.ip(&format!("link delete {near}"));
         }
+        // A TAP device outlives its wire while a child that another thread forked still has its descriptor.
+        eventually("the uplink is gone", || {
+            !self.client.has_interface(&near) && !self.router.has_interface(&far)
+        });
     }
 
     /// Creates the interface of uplink `n` again, as it was at first.
@@ -125,6 +139,25 @@ impl Network {
         self.address(&host, "up0", &far, FIRST_EXTRA_SUBNET + self.extra_hosts, 100);
         self.extra_hosts += 1;
         host
+    }
+
+    /// Puts a host at [`ORIGIN_V4`], behind the server's `eth1`. The router has no route to it, so that
+    /// only a tunnel leads there, until [`Network::route_to`] adds one.
+    pub fn add_origin(&self, link: &Shape) -> Origin {
+        let host = Host::new("origin");
+        let wire = Wire::emulated((&self.server, "eth1"), (&host, "eth0"), link);
+        self.server.forward(true);
+        self.server.ip(&format!("address add 10.{ORIGIN_SUBNET}.0.1/24 dev eth1"));
+        host.ip(&format!(
+            "address add {ORIGIN_V4}/24 dev eth0\nroute add default via 10.{ORIGIN_SUBNET}.0.1"
+        ));
+        Origin { host, wire }
+    }
+
+    /// From the client to the origin, with no tunnel.
+    pub fn route_to(&self, origin: &Origin) -> Route {
+        self.router.ip(&format!("route replace {ORIGIN_V4} via {SERVER_V4}"));
+        Route::new(&self.client, &origin.host, ORIGIN_V4)
     }
 
     /// From the client to the server, with no tunnel, over the first uplink.

@@ -84,7 +84,7 @@ impl Route {
         Call { legs, senders }
     }
 
-    fn udp_pair(&self) -> io::Result<[UdpSocket; 2]> {
+    pub(super) fn udp_pair(&self) -> io::Result<[UdpSocket; 2]> {
         let any: IpAddr =
             if self.address.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
         let (caller, callee) = (self.from.udp_socket((any, 0)), self.to.udp_socket((self.address, 0)));
@@ -169,7 +169,8 @@ impl Shared {
                     leg.reordered += u64::from(number < highest);
                     leg.delays.push(now.saturating_sub(stamp));
                     leg.longest_silence = leg.longest_silence.max(now - last_heard.unwrap_or(now));
-                    (highest, last_heard) = (highest.max(number), Some(now));
+                    highest = highest.max(number);
+                    last_heard = Some(now);
                 }
             }
         }

@@ -1,6 +1,9 @@
 //! Traffic whose every byte is checked.
 
 mod call;
+mod http3;
+mod live;
+mod pages;
 mod stream;
 mod transfer;
 
@@ -9,6 +12,7 @@ use std::net::{IpAddr, SocketAddr, TcpStream};
 use std::sync::LazyLock;
 
 pub use call::{Call, CallReport, Leg};
+pub use http3::{Http3Download, Http3Site};
 use nix::sys::socket::{setsockopt, sockopt};
 use socket2::{Domain, Protocol, Socket, Type};
 pub use stream::Stream;

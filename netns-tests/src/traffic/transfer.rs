@@ -42,7 +42,7 @@ impl Route {
     }
 }
 
-fn send(mut socket: TcpStream, bytes: u64) -> io::Result<Digest> {
+pub(super) fn send(mut socket: TcpStream, bytes: u64) -> io::Result<Digest> {
     let mut hash = Context::new(&SHA256);
     for offset in (0..bytes).step_by(CHUNK) {
         let chunk = noise(offset, (bytes - offset).min(CHUNK as u64) as usize);
@@ -53,7 +53,7 @@ fn send(mut socket: TcpStream, bytes: u64) -> io::Result<Digest> {
     Ok(hash.finish())
 }
 
-fn receive(mut socket: TcpStream, arrived: &mut u64) -> io::Result<Digest> {
+pub(super) fn receive(mut socket: impl Read, arrived: &mut u64) -> io::Result<Digest> {
     let (mut hash, mut buffer) = (Context::new(&SHA256), vec![0; CHUNK]);
     loop {
         match socket.read(&mut buffer) {

@@ -1,7 +1,6 @@
 //! Links between hosts.
 
 mod emulator;
-mod shape;
 
 use std::io::{self, PipeWriter};
 use std::sync::Arc;
@@ -10,10 +9,9 @@ use std::thread::{self, JoinHandle};
 use ctcp_sim::link::{Counters, Model, Time};
 use emulator::Emulator;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
-pub use shape::Shape;
 use tun_tap::{Iface, Mode};
 
-use crate::{Direction, Host, eventually, sys};
+use crate::{Direction, Host, Shape, sys};
 
 /// A host, and the name of an interface to create on it.
 type End<'a> = (&'a Host, &'a str);
@@ -70,6 +68,12 @@ impl Wire {
         self.change_one_way(Direction::Down, |model| *model = shape.down.clone());
     }
 
+    /// As `reshape`, with the shape's curves and outages counting from now.
+    pub fn play(&self, shape: &Shape) {
+        let now = self.emulator.now();
+        self.reshape(&shape.clone().both(|model| model.starting_at(now)));
+    }
+
     pub fn set_loss(&self, share: f64) {
         self.change(|model| model.loss = share.into());
     }
@@ -96,8 +100,6 @@ impl Drop for Wire {
 }
 
 fn open_tap((host, name): End) -> Iface {
-    // A TAP device outlives its wire while a child that another thread forked still has its descriptor.
-    eventually("the old device is gone", || !host.sh("ip -brief link").contains(&format!("\n{name} ")));
     let opened = host.enter(|| {
         let tap = Iface::without_packet_info(name, Mode::Tap)?;
         fcntl(sys::borrow(&tap), FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;

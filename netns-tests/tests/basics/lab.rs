@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
+use ctcp_sim::{Live, Load};
 use netns_tests::*;
 
 #[test]
@@ -89,4 +90,24 @@ fn an_emulated_link_changes_under_its_traffic() {
     wire.change(|model| model.mtu = 1280);
     eventually("a small packet passes", || route.ping_sized(1280));
     assert!(!route.ping_sized(1281));
+}
+
+#[test]
+fn a_page_from_an_origin_crosses_its_link() {
+    let net = Network::new(1);
+    let origin = net.add_origin(&Shape::new(200.0, 2.0).queue_ms(200.0));
+    net.route_to(&origin).load_page();
+    let page: u64 = Load::PAGE.concat().iter().sum();
+    assert!(origin.wire.counters(Direction::Down).delivered_bytes > page);
+}
+
+#[test]
+fn live_video_is_late_while_a_played_link_is_out() {
+    let link = Shape::new(50.0, 2.0).queue_ms(1000.0);
+    let net = Network::emulated(std::slice::from_ref(&link));
+    let late = || net.route().live_video(Live::new(1.0, 2000), 0.0..0.5);
+    assert_eq!((late().sent, late().late), (15, 0));
+    // Counted from when the wire was made, this outage would be over.
+    net.uplink(0).play(&link.both(|model| model.outage(0.0..4.0)));
+    assert_eq!(late().late, 15);
 }

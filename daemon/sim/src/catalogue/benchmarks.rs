@@ -1,11 +1,16 @@
 //! The links on which the tunnel is compared with others.
 
+use std::ops::Range;
+
 use ctcp_proto::Mode;
 
 use super::{Case, VOICE_MS, cellular, wifi};
 use crate::Figure::*;
 use crate::link::Curve;
 use crate::{Duplex, Flow, Rng, Scenario};
+
+/// The seconds in which `failover` has no WiFi.
+pub const FAILOVER_OUTAGE: Range<f64> = 8.0..14.0;
 
 /// The testbed of Kim et al., "Network Coded TCP (CTCP)".
 fn testbed(loss: f64) -> Duplex {
@@ -48,7 +53,10 @@ pub(super) fn rival() -> Scenario {
 pub const SINGLE: &[Case] = &[
     ("clean", |_| Scenario::bulk([testbed(0.0)]).least(OfLimit, 0.89)),
     ("loss-1", |_| Scenario::bulk([testbed(0.01)]).least(OfLimit, 0.88)),
+    ("loss-2", |_| Scenario::bulk([testbed(0.02)]).measure(5.0, 15.0).least(OfLimit, 0.87)),
     ("loss-5", |_| Scenario::bulk([testbed(0.05)]).least(OfLimit, 0.86)),
+    ("loss-10", |_| Scenario::bulk([testbed(0.10)]).measure(5.0, 15.0).least(OfLimit, 0.84)),
+    ("loss-15", |_| Scenario::bulk([testbed(0.15)]).measure(5.0, 15.0).least(OfLimit, 0.82)),
     ("loss-20", |_| Scenario::bulk([testbed(0.20)]).least(OfLimit, 0.80)),
     ("shallow", |_| shallow()),
     ("far", |_| {
@@ -105,7 +113,7 @@ pub const BONDED: &[Case] = &[
         walk.least(OfLimit, 0.78).most(StallMs, 400.0).most(LostPct, 0.1)
     }),
     ("failover", |_| {
-        let dying = wifi().loss(Curve::spell(0.0, 1.0, 8.0..14.0));
+        let dying = wifi().loss(Curve::spell(0.0, 1.0, FAILOVER_OUTAGE));
         let both = Scenario::bulk([dying, cellular()]).flow(Flow::call(10.0));
         both.most(GapMs, 120.0).most(LostPct, 0.0).most(StallMs, 300.0)
     }),

@@ -1,4 +1,5 @@
-//! Named scenarios, each with the bars that the default settings must meet.
+//! Named scenarios, each with the bars that the default settings must meet. The lab's benchmarks run
+//! some of them on real kernels.
 
 mod applications;
 mod benchmarks;
@@ -8,6 +9,7 @@ mod known_failures;
 mod properties;
 mod stalls;
 
+pub use self::benchmarks::FAILOVER_OUTAGE;
 pub use self::known_failures::{KNOWN_FAILURES, SWEEP_LEAST_MEAN, SWEEP_MOST_MISSES};
 use crate::{Duplex, Scenario};
 
@@ -33,11 +35,13 @@ pub fn select(name: &str) -> Vec<Case> {
 /// The time between the packets of a call.
 const VOICE_MS: f64 = 20.0;
 
-fn wifi() -> Duplex {
+/// A laptop's first uplink, which loses packets.
+pub fn wifi() -> Duplex {
     Duplex::new(50.0, 20.0).loss(0.02).queue_ms(60.0)
 }
 
-fn cellular() -> Duplex {
+/// Its second, with a long delay and a deep queue.
+pub fn cellular() -> Duplex {
     Duplex::new(30.0, 70.0).loss(0.001).queue_ms(500.0).up_mbit(10.0)
 }
 

@@ -24,6 +24,8 @@ pub struct Curve {
     /// Ascending starting times in nanoseconds, the first zero, each with its value.
     steps: Arc<[(u64, f64)]>,
     period: Option<u64>,
+    /// The time that the steps count from, before which the first value holds.
+    start: u64,
 }
 
 impl From<f64> for Curve {
@@ -58,7 +60,7 @@ impl Curve {
     pub fn steps(first: f64, changes: &[(f64, f64)]) -> Curve {
         assert!(changes.is_sorted_by_key(|change| change.0), "steps must be in order of time");
         let later = changes.iter().map(|&(second, value)| (at_secs(second).as_nanos(), value));
-        Curve { steps: std::iter::once((0, first)).chain(later).collect(), period: None }
+        Curve { steps: std::iter::once((0, first)).chain(later).collect(), period: None, start: 0 }
     }
 
     /// `usual`, except for one spell, given in seconds.
@@ -87,7 +89,7 @@ impl Curve {
             end += (ms * 1e6).round() as u64;
         }
         assert!(end > 0, "a cycle must last some time");
-        Curve { period: (steps.len() > 1).then_some(end), steps: steps.into() }
+        Curve { period: (steps.len() > 1).then_some(end), steps: steps.into(), start: 0 }
     }
 
     /// Fading: starts `good`, and is drawn afresh after each random holding time.
@@ -138,7 +140,12 @@ impl Curve {
 
     pub fn scaled(&self, factor: f64) -> Curve {
         let steps = self.steps.iter().map(|&(start, value)| (start, value * factor)).collect();
-        Curve { steps, period: self.period }
+        Curve { steps, ..*self }
+    }
+
+    /// The same, beginning at `start`.
+    pub fn starting_at(&self, start: Time) -> Curve {
+        Curve { start: start.as_nanos(), ..self.clone() }
     }
 
     pub fn at(&self, time: Time) -> f64 {
@@ -147,10 +154,11 @@ impl Curve {
 
     /// The value at `time`, and until when it holds.
     pub fn piece(&self, time: Time) -> (f64, Time) {
-        let offset = self.period.map_or(time.as_nanos(), |period| time.as_nanos() % period);
+        let time = time.as_nanos().max(self.start);
+        let offset = self.period.map_or(time - self.start, |period| (time - self.start) % period);
         let next = self.steps.partition_point(|step| step.0 <= offset);
         let end = self.steps.get(next).map(|step| step.0).or(self.period);
-        let until = end.map_or(NEVER, |end| Time::from_nanos(time.as_nanos().saturating_add(end - offset)));
+        let until = end.map_or(NEVER, |end| Time::from_nanos(time.saturating_add(end - offset)));
         (self.steps[next - 1].1, until)
     }
 
@@ -166,6 +174,7 @@ impl Curve {
 
     /// The mean of a curve that repeats, and the first value of any other.
     pub fn typical(&self) -> f64 {
-        self.period.map_or(self.at(Time::ZERO), |period| self.mean(Time::ZERO..Time::from_nanos(period)))
+        let cycle = |period| Time::from_nanos(self.start)..Time::from_nanos(self.start + period);
+        self.period.map_or(self.at(Time::ZERO), |period| self.mean(cycle(period)))
     }
 }

@@ -86,6 +86,29 @@ impl Model {
         self
     }
 
+    /// The link as it begins, standing still.
+    pub fn steady(&self) -> Model {
+        Model {
+            mbit: self.mbit.typical().into(),
+            delay_ms: self.delay_ms.at(Time::ZERO).into(),
+            loss: self.loss.at(Time::ZERO).into(),
+            outages: Vec::new(),
+            ..self.clone()
+        }
+    }
+
+    /// The same, with its curves and outages counting from `start`.
+    pub fn starting_at(&self, start: Time) -> Model {
+        let later = |time: Time| Time::from_nanos(time.as_nanos().saturating_add(start.as_nanos()));
+        Model {
+            mbit: self.mbit.starting_at(start),
+            delay_ms: self.delay_ms.starting_at(start),
+            loss: self.loss.starting_at(start),
+            outages: self.outages.iter().map(|outage| later(outage.start)..later(outage.end)).collect(),
+            ..self.clone()
+        }
+    }
+
     pub(super) fn is_out(&self, time: Time) -> bool {
         self.outages.iter().any(|outage| outage.contains(&time))
     }

@@ -95,3 +95,12 @@ fn a_table_is_read_from_text_or_refused_by_line() {
         assert!(bad.parse::<Curve>().unwrap_err().starts_with("line 2"), "{bad}");
     }
 }
+
+#[test]
+fn a_model_that_starts_later_does_the_same_later() {
+    let model = Model::new(Curve::batches(8.0, 1..=9, 1), 0.0).loss(Curve::spell(0.0, 0.5, 1.0..2.0));
+    let model = model.outage(3.0..3.5);
+    let later = model.starting_at(at_secs(7.003));
+    assert_eq!(later.capacity(at_secs(7.003)..at_secs(11.003)), model.capacity(Time::ZERO..at_secs(4.0)));
+    assert!((later.mbit.typical() - 8.0).abs() < 0.01, "{}", later.mbit.typical());
+}

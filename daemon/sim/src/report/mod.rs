@@ -80,7 +80,7 @@ impl Lateness {
         self.late += more.late;
     }
 
-    fn percent(self) -> f64 {
+    pub fn percent(self) -> f64 {
         100.0 * span::share(self.late as f64, self.sent as f64)
     }
 }

@@ -1,5 +1,6 @@
 //! A link in both directions.
 
+use std::fmt;
 use std::time::Duration;
 
 use ctcp_proto::Rate;
@@ -7,18 +8,20 @@ use ctcp_proto::Rate;
 use super::Side;
 use crate::link::{Curve, Model, Policer};
 
-/// A two-way link. What is set applies to both directions, unless its name says otherwise.
+/// A two-way link, for the simulator and the lab alike. What is set applies to both directions, unless its name says otherwise.
 #[derive(Clone, Debug)]
 pub struct Duplex {
     pub up: Model,
     pub down: Model,
+    /// Varies the random losses, beside the seed of a run or the name of a device.
+    pub seed: u64,
 }
 
 impl Duplex {
     /// A faultless link whose queues hold one round trip.
     pub fn new(mbit: impl Into<Curve>, rtt_ms: impl Into<Curve>) -> Duplex {
         let model = Model::new(mbit, rtt_ms.into().scaled(0.5));
-        Duplex { up: model.clone(), down: model }
+        Duplex { up: model.clone(), down: model, seed: 0 }
     }
 
     pub fn model(&self, from: Side) -> &Model {
@@ -29,7 +32,14 @@ impl Duplex {
     }
 
     pub fn both(self, change: impl Fn(Model) -> Model) -> Duplex {
-        Duplex { up: change(self.up), down: change(self.down) }
+        Duplex { up: change(self.up), down: change(self.down), ..self }
+    }
+
+    /// As `both`, in place: `link.each(|model| model.mtu = 1280)`.
+    pub fn each(mut self, change: impl Fn(&mut Model)) -> Duplex {
+        change(&mut self.up);
+        change(&mut self.down);
+        self
     }
 
     /// Changes only the direction in which `from` sends.
@@ -93,6 +103,26 @@ impl Duplex {
 
     pub fn strict_priority(self) -> Duplex {
         self.both(|model| Model { strict_priority: true, ..model })
+    }
+}
+
+/// The typical rate, round trip and loss of the way down.
+impl fmt::Display for Duplex {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Model { mbit, delay_ms, loss, burst, policer, .. } = &self.down;
+        let rounded = |value: f64| (value * 10.0).round() / 10.0;
+        write!(f, "{} Mbit/s", rounded(mbit.typical()))?;
+        if let Some(policer) = policer {
+            write!(f, " policed to {}", rounded(policer.rate.mbit()))?;
+        }
+        write!(f, ", {:.0} ms", delay_ms.typical() + self.up.delay_ms.typical())?;
+        if loss.typical() > 0.0 {
+            write!(f, ", {}% loss", rounded(100.0 * loss.typical()))?;
+        }
+        if *burst > 1.0 {
+            write!(f, " in runs of {burst}")?;
+        }
+        Ok(())
     }
 }
 

@@ -30,7 +30,9 @@ impl Edge {
                 .map(|(number, flow)| Source::new(number, flow, scenario))
                 .collect(),
             outbox: Outbox::default(),
-            origin: origin.map(|link| Side::BOTH.map(|from| Wire::new(link.model(from).clone(), rng.bits()))),
+            origin: origin.map(|link| {
+                Side::BOTH.map(|from| Wire::new(link.model(from).clone(), rng.bits() ^ link.seed))
+            }),
             remote: flows.map(|flow| scenario.origin_of(flow).is_some()).collect(),
         }
     }

@@ -76,13 +76,7 @@ impl<'a> World<'a> {
 
     /// Connects the tunnels over links that stand still, and then sets the clock to zero.
     fn bring_up(&mut self) {
-        self.lay_wires(|model| Model {
-            mbit: model.mbit.typical().into(),
-            delay_ms: model.delay_ms.at(Time::ZERO).into(),
-            loss: model.loss.at(Time::ZERO).into(),
-            outages: Vec::new(),
-            ..model.clone()
-        });
+        self.lay_wires(Model::steady);
         self.wait_for(|world| {
             let mut hosts = world.pairs.iter().flat_map(|pair| &pair.hosts);
             hosts.all(|host| host.status(world.now).state == PeerState::Connected)
@@ -97,7 +91,9 @@ impl<'a> World<'a> {
     fn lay_wires(&mut self, adapt: impl Fn(&Model) -> Model) {
         let links = self.scenario.links.iter();
         self.wires = links
-            .map(|link| Side::BOTH.map(|from| Wire::new(adapt(link.model(from)), self.rng.bits())))
+            .map(|link| {
+                Side::BOTH.map(|from| Wire::new(adapt(link.model(from)), self.rng.bits() ^ link.seed))
+            })
             .collect();
     }
 

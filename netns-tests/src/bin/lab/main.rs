@@ -2,6 +2,7 @@
 
 mod bench;
 mod demo;
+mod figures;
 mod soak;
 mod unshaped;
 
@@ -42,18 +43,4 @@ fn main() -> ExitCode {
 /// Prints a line, and reports a closed pipe where `println!` would panic.
 fn say(line: impl std::fmt::Display) -> io::Result<()> {
     io::Write::write_all(&mut io::stdout(), format!("{line}\n").as_bytes())
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
-}
-
-/// A laptop's uplinks: WiFi that loses packets, and cellular with a long delay and a deep queue.
-fn wifi_and_cellular() -> [netns_tests::Shape; 2] {
-    use netns_tests::Shape;
-    [
-        Shape::new(50.0, 20.0).loss(0.02).queue_ms(60.0),
-        Shape::new(30.0, 70.0).loss(0.001).queue_ms(500.0).up_mbit(10.0),
-    ]
 }

@@ -1,14 +1,19 @@
 //! What the tunnel itself costs, where no link holds it back.
 
+use std::path::PathBuf;
 use std::time::Duration;
 use std::{io, thread};
 
+use ctcp_sim::papers::Table;
 use netns_tests::{Direction, INSIDE_V4, Network, SERVER_V4, Shape, Tunnel};
 
-use crate::{median, say};
+use crate::figures::{self, Spread, median};
+use crate::say;
 
 const WARM_UP: Duration = Duration::from_secs(1);
 const DROP_PERCENT: u32 = 5;
+/// The table's mark in the manual.
+const MARK: &str = "unshaped";
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -17,9 +22,12 @@ pub struct Options {
     /// How long each transfer is measured. An idle tunnel is watched for ten times as long
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u64).range(1..=600))]
     seconds: u64,
-    /// Runs to take the median goodput of
+    /// Runs to take the median of
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=99))]
     runs: u32,
+    /// Also put the table in this page, in place of the one under its `<!-- unshaped -->` line
+    #[arg(long, value_name = "FILE", conflicts_with = "parts")]
+    update: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -33,37 +41,47 @@ enum Part {
 pub fn run(options: &Options) -> io::Result<()> {
     let span = Duration::from_secs(options.seconds);
     let all = <Part as clap::ValueEnum>::value_variants();
-    say("| Measure | Result |\n|---|--:|")?;
+    if let Some(page) = &options.update {
+        figures::check_marks(page, &[MARK])?;
+    }
+    let mut table = Table::new(&["Measure", "Result"]);
     for part in if options.parts.is_empty() { all } else { &options.parts } {
-        match part {
-            Part::Goodput => goodput(span, options.runs)?,
-            Part::Ping => ping()?,
-            Part::Idle => idle(span * 10)?,
-            Part::Memory => memory(span)?,
+        let rows = match part {
+            Part::Goodput => goodput(span, options.runs),
+            Part::Ping => ping(options.runs),
+            Part::Idle => idle(span * 10, options.runs),
+            Part::Memory => memory(span, options.runs),
+        };
+        for (measure, result) in rows {
+            eprintln!("{measure}: {result}");
+            table.row(measure, [result]);
         }
     }
-    Ok(())
+    say(&table)?;
+    options.update.as_ref().map_or(Ok(()), |page| figures::update(page, &[(MARK, &table)]))
 }
 
-fn row(measure: &str, result: String) -> io::Result<()> {
-    say(format!("| {measure} | {result} |"))
+/// Measures, each with its result.
+type Rows = Vec<(String, String)>;
+
+/// The spread of each figure that a run gives.
+fn spreads<const N: usize>(runs: impl Iterator<Item = [f64; N]>) -> [Spread; N] {
+    let runs: Vec<_> = runs.collect();
+    std::array::from_fn(|figure| Spread::of(runs.iter().map(|run| run[figure])).expect("there is a run"))
 }
 
-fn goodput(span: Duration, runs: u32) -> io::Result<()> {
-    let mut figures: [Vec<f64>; 3] = Default::default();
-    for _ in 0..runs {
-        for (figure, dropped) in figures.iter_mut().zip([None, Some(0), Some(DROP_PERCENT)]) {
-            figure.push(download(dropped, span));
-        }
-    }
-    let [whole, split, lossy] = figures.map(median);
-    row("Goodput, with GSO batches crossing whole", format!("{whole:.0} Mbit/s"))?;
-    row("Goodput, with datagrams crossing one by one", format!("{split:.0} Mbit/s"))?;
-    let share = 100.0 * lossy / split;
-    row(
-        &format!("The same, with {DROP_PERCENT}% of them dropped each way"),
-        format!("{lossy:.0} Mbit/s ({share:.0}%)"),
-    )
+fn goodput(span: Duration, runs: u32) -> Rows {
+    let run = |_| [None, Some(0), Some(DROP_PERCENT)].map(|dropped| download(dropped, span));
+    let [whole, split, lossy] = spreads((0..runs).map(run));
+    let share = 100.0 * lossy.median / split.median;
+    vec![
+        ("Goodput, with GSO batches crossing whole".into(), format!("{whole} Mbit/s")),
+        ("Goodput, with datagrams crossing one by one".into(), format!("{split} Mbit/s")),
+        (
+            format!("The same, with {DROP_PERCENT}% of them dropped each way"),
+            format!("{lossy} Mbit/s ({share:.0}%)"),
+        ),
+    ]
 }
 
 fn download(drop_percent: Option<u32>, span: Duration) -> f64 {
@@ -115,40 +133,54 @@ fn check_drops(net: &Network, percent: u32) {
     assert!((share - f64::from(percent)).abs() < 1.0, "the filter dropped {share:.1}% of {seen} datagrams");
 }
 
-fn ping() -> io::Result<()> {
+fn ping(runs: u32) -> Rows {
+    let [added] = spreads((0..runs).map(|_| [added_round_trip_ms()]));
+    vec![("Added to the median round trip of an idle ping".into(), format!("{added:.3} ms"))]
+}
+
+fn added_round_trip_ms() -> f64 {
     let net = Network::new(1);
     let _tunnel = Tunnel::up(&net);
     let [outside, inside] = [SERVER_V4, INSIDE_V4].map(|address| {
-        let output = net.client.sh(&format!("LC_ALL=C ping -n -c 100 -i 0.05 {address}"));
+        let output = net.client.sh(&format!("LC_ALL=C ping -n -c 60 -i 0.05 {address}"));
         median(
             output.split_whitespace().filter_map(|word| word.strip_prefix("time=")?.parse().ok()).collect(),
         )
     });
-    row("Added to the median round trip of an idle ping", format!("{:.3} ms", inside - outside))
+    inside - outside
 }
 
-fn idle(span: Duration) -> io::Result<()> {
-    let net = Network::new(1);
-    let tunnel = Tunnel::up(&net);
+/// Idle tunnels do not disturb each other, so the runs are made at once.
+fn idle(span: Duration, runs: u32) -> Rows {
+    let nets: Vec<_> = (0..runs).map(|_| Network::new(1)).collect();
+    let tunnels: Vec<_> = nets.iter().map(Tunnel::up).collect();
     // The first seconds are busy with probes of the path, and the kernel's greetings on a new device.
     thread::sleep(Duration::from_secs(10));
-    let wakeups = || [&tunnel.client, &tunnel.server].map(|daemon| daemon.wakeups());
-    let before = wakeups();
+    let wakeups = |tunnel: &Tunnel| [&tunnel.client, &tunnel.server].map(|daemon| daemon.wakeups() as f64);
+    let before: Vec<_> = tunnels.iter().map(wakeups).collect();
     thread::sleep(span);
-    let after = wakeups();
-    let measure = format!("Wake-ups in {} idle seconds: client, server", span.as_secs());
-    row(&measure, format!("{}, {}", after[0] - before[0], after[1] - before[1]))
+    let counts = tunnels.iter().map(wakeups).zip(before);
+    let [client, server] =
+        spreads(counts.map(|(after, before)| [after[0] - before[0], after[1] - before[1]]));
+    vec![(
+        format!("Wake-ups in {} idle seconds: client, server", span.as_secs()),
+        format!("{client}, {server}"),
+    )]
 }
 
-fn memory(span: Duration) -> io::Result<()> {
-    let net = Network::emulated(&[Shape::new(100.0, 40.0).loss(0.01)]);
-    let tunnel = Tunnel::up(&net);
-    let [down, up] = [Direction::Down, Direction::Up].map(|direction| {
-        let stream = tunnel.route().bulk(direction);
-        thread::sleep(WARM_UP);
-        stream.goodput(span)
-    });
-    let peak = tunnel.client.peak_resident_bytes() as f64 / 1e6;
+fn memory(span: Duration, runs: u32) -> Rows {
+    let run = |_| {
+        let net = Network::emulated(&[Shape::new(100.0, 40.0).loss(0.01)]);
+        let tunnel = Tunnel::up(&net);
+        let [down, up] = [Direction::Down, Direction::Up].map(|direction| {
+            let stream = tunnel.route().bulk(direction);
+            thread::sleep(WARM_UP);
+            stream.goodput(span)
+        });
+        [tunnel.client.peak_resident_bytes() as f64 / 1e6, down, up]
+    };
+    let [peak, down, up] = spreads((0..runs).map(run));
     let measure = "A client's peak resident memory on a link of 100 Mbit/s, 40 ms and 1% loss";
-    row(measure, format!("{peak:.1} MB, at {down:.0} Mbit/s down and then {up:.0} up"))
+    let result = format!("{peak:.1} MB, at {:.0} Mbit/s down and then {:.0} up", down.median, up.median);
+    vec![(measure.into(), result)]
 }

@@ -1,135 +1,109 @@
-//! The links that are measured.
+//! The cases of the simulator's catalogue that are measured on real kernels, and for how long.
 
 use std::ops::Range;
-use std::time::Duration;
 
-use ctcp_sim::link::{Policer, Rate, at_secs};
-use netns_tests::{Direction, Shape};
+use ctcp_sim::link::{Rate, at_secs};
+use ctcp_sim::{Duplex, Flow, Load, Scenario, Side, Transport, catalogue};
 
-use crate::wifi_and_cellular;
+use super::trial::Contender;
 
-/// The loss rates, in percent, of the chart of goodput against loss.
-pub const LOSSES: [u32; 7] = [0, 1, 2, 5, 10, 15, 20];
+/// The rows of the chart of goodput against loss, with their loss in percent.
+pub const LOSSES: [(&str, f64); 7] = [
+    ("clean", 0.0),
+    ("loss-1", 1.0),
+    ("loss-2", 2.0),
+    ("loss-5", 5.0),
+    ("loss-10", 10.0),
+    ("loss-15", 15.0),
+    ("loss-20", 20.0),
+];
 pub const FAILOVER: &str = "failover";
 
+/// Long enough for a steady state on a round trip of up to a tenth of a second.
+const USUAL: Range<f64> = 3.0..11.0;
+
+/// A case, the seconds in which it is measured, and what its links' description leaves out.
+const OTHERS: [(&str, Range<f64>, &str); 16] = [
+    ("burst-loss", USUAL, ""),
+    ("jitter", USUAL, "the round trip jumps between 40 and 90 ms"),
+    ("policer", USUAL, ""),
+    ("bloat", USUAL, "a queue of 1 s"),
+    ("satellite", 12.0..24.0, ""),
+    ("fast", 2.0..6.0, ""),
+    ("twins", USUAL, ""),
+    ("lopsided", USUAL, ""),
+    ("laptop", USUAL, "WiFi and cellular"),
+    ("laptop-up", USUAL, "an upload, for which cellular has 10 Mbit/s"),
+    (FAILOVER, 5.0..18.0, "the first dies silently for 6 s"),
+    ("onward", USUAL, "an upload, which goes on over 100 Mbit/s with 10 ms of queue"),
+    ("quic", 0.0..12.0, "an HTTP/3 download, from its start"),
+    ("pages", 1.0..11.0, ""),
+    ("pages-busy", 3.0..13.0, "beside a download"),
+    ("video", 2.0..12.0, ""),
+];
+
+/// Other names that select a row.
+const ALIASES: [(&str, &str); 4] =
+    [("loss-0", "clean"), ("bursts", "burst-loss"), ("policed", "policer"), ("upload", "laptop-up")];
+
 pub struct Row {
-    pub name: String,
-    pub description: String,
-    pub uplinks: Vec<Shape>,
-    pub direction: Direction,
-    /// The seconds in which goodput counts. The flow starts at zero, and ends with them.
+    pub name: &'static str,
+    /// The traffic starts at zero, and ends with these seconds.
     pub measured: Range<f64>,
-    /// The seconds in which the first uplink passes nothing.
-    pub outage: Option<Range<f64>>,
-    /// Whether a call runs beside the flow.
-    pub call: bool,
-    /// Whether it needs the processors to itself.
-    pub alone: bool,
-}
-
-impl Row {
-    fn new(name: &str, description: &str, uplinks: &[Shape]) -> Row {
-        let (name, description, uplinks) = (name.into(), description.into(), uplinks.to_vec());
-        Row {
-            name,
-            description,
-            uplinks,
-            direction: Direction::Down,
-            measured: 3.0..11.0,
-            outage: None,
-            call: false,
-            alone: false,
-        }
-    }
-
-    /// The IP bytes that all uplinks together could deliver, as Mbit/s.
-    pub fn capacity(&self, seconds: &Range<f64>) -> f64 {
-        let span = at_secs(seconds.start)..at_secs(seconds.end);
-        let bytes = self.uplinks.iter().enumerate().map(|(n, shape)| {
-            let model = if self.direction == Direction::Up { &shape.up } else { &shape.down };
-            let outage = self.outage.clone().filter(|_| n == 0).unwrap_or_default();
-            model.clone().outage(outage).capacity(span.clone())
-        });
-        Rate::of(bytes.sum(), span.end - span.start).mbit()
-    }
-}
-
-pub fn loss_row_name(percent: u32) -> String {
-    format!("loss-{percent}")
+    note: &'static str,
+    build: fn(u64) -> Scenario,
 }
 
 pub fn rows() -> Vec<Row> {
-    let losses = LOSSES.map(|percent| {
-        let link = Shape::new(25.0, 25.0).loss(f64::from(percent) / 100.0);
-        Row::new(&loss_row_name(percent), &format!("25 Mbit/s, 25 ms, {percent}% loss"), &[link])
-    });
-    losses.into_iter().chain(one_uplink()).chain(two_uplinks()).collect()
+    let row = |(name, measured, note)| {
+        let [(_, build)] = catalogue::select(name)[..] else { panic!("the catalogue has no case {name}") };
+        Row { name, measured, note, build }
+    };
+    LOSSES.map(|(name, _)| (name, USUAL, "")).into_iter().chain(OTHERS).map(row).collect()
 }
 
-fn one_uplink() -> [Row; 6] {
-    let policer = Some(Policer { rate: Rate::from_mbit(10.0), bucket: 50_000 });
-    [
-        Row::new(
-            "bursts",
-            "25 Mbit/s, 25 ms, 5% loss in runs of 8",
-            &[Shape::new(25.0, 25.0).loss(0.05).bursts(8.0)],
-        ),
-        Row::new(
-            "jitter",
-            "25 Mbit/s, 25 ms, 1% loss, up to 10 ms of jitter each way",
-            &[Shape::new(25.0, 25.0)
-                .loss(0.01)
-                .queue_ms(60.0)
-                .each(|model| model.jitter = Duration::from_millis(10))],
-        ),
-        Row::new(
-            "policed",
-            "50 Mbit/s policed to 10, 30 ms",
-            &[Shape::new(50.0, 30.0).each(|model| model.policer = policer)],
-        ),
-        Row {
-            call: true,
-            ..Row::new(
-                "bloat",
-                "20 Mbit/s, 40 ms, a queue of 1 s",
-                &[Shape::new(20.0, 40.0).queue_ms(1000.0)],
-            )
-        },
-        Row {
-            measured: 10.0..22.0,
-            ..Row::new("satellite", "10 Mbit/s, 600 ms, 2% loss", &[Shape::new(10.0, 600.0).loss(0.02)])
-        },
-        Row {
-            alone: true,
-            ..Row::new("fast", "300 Mbit/s, 20 ms, 2% loss", &[Shape::new(300.0, 20.0).loss(0.02)])
-        },
-    ]
+impl Row {
+    /// Its links and flows. The seed draws links that vary at random.
+    pub fn scenario(&self, seed: u64) -> Scenario {
+        (self.build)(seed).measure(self.measured.start, self.measured.end)
+    }
+
+    /// `word` is a name, or what comes before a hyphen in one.
+    pub fn is_selected_by(&self, word: &str) -> bool {
+        let aliases = ALIASES.iter().filter(|alias| alias.1 == self.name).map(|alias| alias.0);
+        let mut rests = aliases.chain([self.name]).filter_map(|name| name.strip_prefix(word));
+        rests.any(|rest| rest.is_empty() || rest.starts_with('-'))
+    }
+
+    pub fn description(&self) -> String {
+        let links: Vec<String> = self.scenario(0).links.iter().map(Duplex::to_string).collect();
+        let separator = if self.note.is_empty() { "" } else { "; " };
+        format!("`{}`: {}{separator}{}", self.name, links.join(" + "), self.note)
+    }
+
+    /// Whether the contender is a way of its own to carry this row's traffic.
+    pub fn suits(&self, contender: Contender) -> bool {
+        let scenario = self.scenario(0);
+        let Flow { load, transport, .. } = scenario.flows[0];
+        match load {
+            Load::Live(_) => matches!(contender, Contender::Ctcp | Contender::Cubic),
+            _ => !contender.is_mptcp() || scenario.links.len() > 1 && transport != Transport::Quic,
+        }
+    }
+
+    /// What a trial may ask of the processors: the Mbit/s of the links that the contender can use.
+    pub fn load(&self, contender: Contender) -> f64 {
+        let usable = if contender == Contender::Ctcp || contender.is_mptcp() { usize::MAX } else { 1 };
+        let mut scenario = self.scenario(0);
+        scenario.links.truncate(usable);
+        capacity(&scenario, &(0.0..self.measured.start + 1.0))
+    }
 }
 
-fn two_uplinks() -> [Row; 5] {
-    let laptop = wifi_and_cellular();
-    let twin = Shape::new(20.0, 15.0).loss(0.15);
-    let lopsided = [Shape::new(50.0, 10.0), Shape::new(3.0, 200.0).loss(0.03).queue_ms(500.0)];
-    [
-        Row::new("twins", "Two of 20 Mbit/s, 15 ms, 15% loss", &[twin.clone(), twin]),
-        Row::new("lopsided", "50 Mbit/s, 10 ms, and 3 Mbit/s, 200 ms, 3% loss", &lopsided),
-        Row {
-            call: true,
-            ..Row::new(
-                "laptop",
-                "WiFi (50 Mbit/s, 20 ms, 2% loss) and cellular (30 Mbit/s, 70 ms, 0.1%)",
-                &laptop,
-            )
-        },
-        Row {
-            direction: Direction::Up,
-            ..Row::new("upload", "The same, upwards, where cellular has 10 Mbit/s", &laptop)
-        },
-        Row {
-            measured: 3.0..16.0,
-            outage: Some(6.0..11.0),
-            call: true,
-            ..Row::new(FAILOVER, "WiFi and cellular; the WiFi dies silently for 5 s", &laptop)
-        },
-    ]
+/// The IP bytes that all uplinks together could deliver in the first flow's direction, as Mbit/s.
+pub fn capacity(scenario: &Scenario, seconds: &Range<f64>) -> f64 {
+    let from = scenario.flows.first().map_or(Side::Server, |flow| flow.from);
+    let span = at_secs(seconds.start)..at_secs(seconds.end);
+    let bytes = scenario.links.iter().map(|link| link.model(from).capacity(span.clone()));
+    Rate::of(bytes.sum(), span.end - span.start).mbit()
 }

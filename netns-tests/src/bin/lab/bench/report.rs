@@ -1,7 +1,11 @@
 //! Turns trials into Markdown tables and charts.
 
+use ctcp_sim::catalogue::FAILOVER_OUTAGE;
+use ctcp_sim::papers::Table;
+
 use super::chart::{Axis, Chart, Line};
-use super::matrix::{FAILOVER, LOSSES, Row, loss_row_name};
+use super::matrix::{FAILOVER, LOSSES, Row, capacity};
+use super::tables::{Layout, spread};
 use super::trial::{Contender, Trial};
 
 /// The failover chart has a point at each step, averaged over the window before it, in seconds.
@@ -11,69 +15,34 @@ const WINDOW: f64 = 0.4;
 pub struct Results<'a> {
     pub rows: &'a [Row],
     pub contenders: &'a [Contender],
-    pub trials: Vec<Trial<'a>>,
+    /// Every run, with the name of its row.
+    pub trials: Vec<(&'a str, Contender, Trial)>,
 }
 
 impl Results<'_> {
-    pub fn tables(&self) -> String {
-        let goodput = self.table(
-            "Goodput of one TCP flow in Mbit/s, and its share of all that the links can deliver",
-            |trial| {
-                Some(format!(
-                    "{:.1} ({:.2})",
-                    trial.goodput(),
-                    trial.goodput() / trial.row.capacity(&trial.row.measured)
-                ))
-            },
-        );
-        let call = self.table(
-            "A call beside that flow: the 95th percentile of one-way delay, loss, and the longest silence",
-            |trial| {
-                let leg = trial.call.as_ref()?;
-                let lost = 100.0 * leg.lost() as f64 / leg.sent as f64;
-                Some(format!(
-                    "{} ms, {lost:.1}%, {} ms",
-                    leg.delay(0.95).as_millis(),
-                    leg.longest_silence.as_millis()
-                ))
-            },
-        );
-        goodput + &call
-    }
-
-    /// Leaves out the rows and columns that would be empty.
-    fn table(&self, caption: &str, cell: impl Fn(&Trial) -> Option<String>) -> String {
-        let cell = |row: &Row, contender: Contender| cell(self.trial(&row.name, contender)?);
+    /// Leaves out the rows and columns that would be empty, and is `None` if all would.
+    pub fn table(&self, layout: &Layout) -> Option<Table> {
+        let cell = |row: &Row, contender: Contender| (layout.cell)(&self.runs(row.name, contender));
         let filled = |contender: &Contender| self.rows.iter().any(|row| cell(row, *contender).is_some());
         let columns: Vec<_> = self.contenders.iter().copied().filter(filled).collect();
-        if columns.is_empty() {
-            return String::new();
-        }
-        let titles: Vec<_> = columns.iter().map(|contender| contender.title()).collect();
-        let mut text = format!(
-            "\n{caption}:\n\n| Row | Links | {} |\n|---|---|{}\n",
-            titles.join(" | "),
-            "--:|".repeat(titles.len())
-        );
+        let titles = columns.iter().map(|contender| contender.title());
+        let mut table = Table::new(&["Case"].into_iter().chain(titles).collect::<Vec<_>>());
         for row in self.rows {
-            let cells: Vec<_> =
-                columns.iter().map(|contender| cell(row, *contender).unwrap_or_default()).collect();
-            if cells.iter().any(|cell| !cell.is_empty()) {
-                text += &format!("| `{}` | {} | {} |\n", row.name, row.description, cells.join(" | "));
+            let cells: Vec<_> = columns.iter().map(|contender| cell(row, *contender)).collect();
+            if cells.iter().any(Option::is_some) {
+                table.row(row.description(), cells.into_iter().map(Option::unwrap_or_default));
             }
         }
-        text
+        (!columns.is_empty()).then_some(table)
     }
 
     pub fn loss_chart(&self) -> Option<Chart> {
-        let rows =
-            LOSSES.iter().map(|percent| Some((f64::from(*percent), self.row(&loss_row_name(*percent))?)));
+        let rows = LOSSES.iter().map(|(name, percent)| Some((*percent, self.row(name)?)));
         let rows: Vec<_> = rows.collect::<Option<_>>()?;
-        let capacity = rows.iter().map(|(percent, row)| (*percent, row.capacity(&row.measured))).collect();
-        let lines = self.lines(capacity, |contender| {
-            rows.iter()
-                .map(|(percent, row)| Some((*percent, self.trial(&row.name, contender)?.goodput())))
-                .collect()
+        let limit = |(percent, row): &(f64, &Row)| (*percent, capacity(&row.scenario(0), &row.measured));
+        let lines = self.lines(rows.iter().map(limit).collect(), |contender| {
+            let median = |row: &Row| Some(spread(&self.runs(row.name, contender), Trial::goodput)?.median);
+            rows.iter().map(|(percent, row)| Some((*percent, median(row)?))).collect()
         });
         Some(Chart {
             title: "Goodput against loss",
@@ -89,17 +58,20 @@ impl Results<'_> {
     pub fn failover_chart(&self) -> Option<Chart> {
         let row = self.row(FAILOVER)?;
         let seconds = || (0..=(row.measured.end / STEP) as usize).map(|step| step as f64 * STEP);
-        let capacity = seconds().map(|second| (second, row.capacity(&(second..second + STEP)))).collect();
-        let lines = self.lines(capacity, |contender| {
-            let trial = self.trial(FAILOVER, contender)?;
-            Some(seconds().map(|second| (second, trial.goodput_between(second - WINDOW, second))).collect())
+        let scenario = row.scenario(0);
+        let limit = seconds().map(|second| (second, capacity(&scenario, &(second..second + STEP)))).collect();
+        let lines = self.lines(limit, |contender| {
+            let runs = self.runs(FAILOVER, contender);
+            let median = spread(&runs, Trial::goodput)?.median;
+            let trial = runs.into_iter().find(|run| run.goodput() == Some(median))?;
+            seconds().map(|second| Some((second, trial.goodput_between(second - WINDOW, second)?))).collect()
         });
         Some(Chart {
             title: "The WiFi dies silently, and returns",
-            subtitle: "One TCP download on WiFi (50 Mbit/s, 2% loss) and cellular (30 Mbit/s); plain TCP has the WiFi",
+            subtitle: "One TCP download on WiFi (50 Mbit/s) and cellular (30 Mbit/s); plain TCP has the WiFi",
             x: Axis { end: row.measured.end, step: 2.0, unit: " s" },
             y: Axis { end: 100.0, step: 20.0, unit: "Mbit/s" },
-            band: row.outage.clone().map(|outage| (outage, "WiFi is out")),
+            band: Some((FAILOVER_OUTAGE, "WiFi is out")),
             markers: false,
             lines,
         })
@@ -127,8 +99,8 @@ impl Results<'_> {
         self.rows.iter().find(|row| row.name == name)
     }
 
-    fn trial(&self, row: &str, contender: Contender) -> Option<&Trial<'_>> {
-        self.trials.iter().find(|trial| trial.row.name == row && trial.contender == contender)
+    fn runs(&self, row: &str, contender: Contender) -> Vec<&Trial> {
+        self.trials.iter().filter(|run| run.0 == row && run.1 == contender).map(|run| &run.2).collect()
     }
 }
 

@@ -6,11 +6,10 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use ctcp_sim::catalogue;
 use ctcpd::protocol::Rate;
 use netns_tests::{Direction, Network, Stream, Tunnel};
 use screen::Screen;
-
-use crate::wifi_and_cellular;
 
 const FILE_BYTES: u64 = 120_000_000;
 /// The seconds in which the WiFi passes nothing.
@@ -55,7 +54,7 @@ struct Race {
 }
 
 pub fn run() -> io::Result<()> {
-    let [wifi, cellular] = wifi_and_cellular();
+    let [wifi, cellular] = [catalogue::wifi(), catalogue::cellular()];
     let uplinks = [("WiFi", &wifi), ("cellular", &cellular)].map(|(name, shape)| {
         let model = &shape.down;
         let (mbit, rtt, loss) =

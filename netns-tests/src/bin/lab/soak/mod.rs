@@ -9,7 +9,8 @@ use std::{io, thread};
 use ctcp_sim::Rng;
 use netns_tests::{Daemon, Direction, Network, Signal, Tunnel};
 
-use crate::{median, say};
+use crate::figures::median;
+use crate::say;
 
 /// Each round is a spell of faults, and then a check on healthy links.
 const ROUNDS: u32 = 20;
