@@ -7,6 +7,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, value_parser};
 use ctcp_api::config::{DEFAULT_NAME, Pattern, check_interface_name};
+use ctcp_proto::crypto::{KeyError, PublicKey};
 use ctcp_proto::{Knob, Mode};
 use ipnet::IpNet;
 
@@ -71,7 +72,7 @@ pub enum Command {
         action: Option<PeerAction>,
     },
     /// List, add, remove and re-mode uplinks, until the daemon restarts
-    #[command(after_help = "Examples:\n  ctcpctl uplink\n  ctcpctl uplink add 'wwan*' --mode overflow\n  \
+    #[command(after_help = "Examples:\n  ctcpctl uplink\n  ctcpctl uplink add 'ww*' --mode overflow\n  \
         ctcpctl uplink mode wwan0 backup\n  ctcpctl uplink remove eth1")]
     Uplink {
         #[command(subcommand)]
@@ -181,6 +182,9 @@ pub struct PeerAdd {
     /// Where to write the client's configuration; - is standard output [default: NAME.toml]
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// The client's own public key, so that its private key need not travel [default: a new pair]
+    #[arg(long, value_name = "KEY", value_parser = public_key)]
+    pub public_key: Option<PublicKey>,
     /// Where the client reaches this server; may be repeated [default: public_endpoint]
     #[arg(short, long, value_name = "HOST[:PORT]")]
     pub endpoint: Vec<String>,
@@ -190,7 +194,7 @@ pub struct PeerAdd {
     /// A network behind the client, which the server routes to it; may be repeated
     #[arg(long, value_name = "NETWORK")]
     pub lan: Vec<IpNet>,
-    /// A resolver for the client to use while the tunnel is up; may be repeated
+    /// A resolver for the client to use; may be repeated [default: the server, for a full tunnel]
     #[arg(long, value_name = "ADDRESS")]
     pub dns: Vec<IpAddr>,
 }
@@ -201,7 +205,7 @@ pub enum UplinkAction {
     #[command(after_help = "Examples:\n  ctcpctl uplink list --json")]
     List,
     /// Start using an interface
-    #[command(after_help = "Examples:\n  ctcpctl uplink add 'wwan*' --mode overflow")]
+    #[command(after_help = "Examples:\n  ctcpctl uplink add 'ww*' --mode overflow")]
     Add {
         /// A name, or a pattern with * and ?
         interface: Pattern,
@@ -262,6 +266,17 @@ fn mode() -> impl TypedValueParser<Value = Mode> {
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let span = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     span.filter(|span| !span.is_zero()).ok_or("give a number of seconds above zero")
+}
+
+fn public_key(text: &str) -> Result<PublicKey, String> {
+    let key: PublicKey = text.parse().map_err(|error: KeyError| error.to_string())?;
+    match key.has_small_order() {
+        true => {
+            Err("this key has small order, so anybody could claim it: take what `ctcpctl pubkey` prints"
+                .into())
+        }
+        false => Ok(key),
+    }
 }
 
 /// Stricter than the configuration file, because the name also becomes a file's.

@@ -3,14 +3,13 @@
 use std::collections::{BTreeSet, HashSet};
 use std::fs;
 use std::io::ErrorKind;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use ctcp_api::config::{DEFAULT_NAME, Document, KeyPolicy};
-use ctcp_api::control::{SOCKET_DIRECTORY, is_listening};
+use ctcp_api::control::{SOCKET_DIRECTORY, is_listening, listener_uid};
 
 use crate::cli::Target;
-use crate::daemon::Daemon;
+use crate::daemon::{Daemon, is_trusted};
 use crate::failure::{Failure, Outcome};
 
 pub const CONFIG_DIRECTORY: &str = "/etc/ctcp";
@@ -30,13 +29,12 @@ impl Target {
         if let Some(file) = &self.config {
             return Ok(file.clone());
         }
-        match self.daemon().and_then(|daemon| daemon.status(None)) {
-            Ok(status) => Ok(status.interface.config.into()),
+        match self.daemon().and_then(|daemon| daemon.config_file()) {
             Err(Failure::NoDaemon(message)) if self.named_socket().is_some() => {
                 Err(Failure::NoDaemon(format!("{message}, or name its file with --config")))
             }
             Err(Failure::NoDaemon(_)) => only_installed_config(),
-            Err(failure) => Err(failure),
+            outcome => outcome,
         }
     }
 
@@ -111,9 +109,7 @@ fn held_by_daemons() -> Vec<PathBuf> {
         };
         held.contains(Path::new(&format!("socket:[{inode}]"))).then(|| PathBuf::from(path))
     };
-    // Anybody can call a process ctcpd, and a daemon's word decides which file `peer add` rewrites.
-    let trusted = [0, nix::unistd::geteuid().as_raw()];
-    let is_trusted =
-        |socket: &PathBuf| socket.symlink_metadata().is_ok_and(|file| trusted.contains(&file.uid()));
-    String::from_utf8_lossy(&table).lines().filter_map(listener).filter(is_trusted).collect()
+    // Anybody can call a process ctcpd, and have the path that it bound lead to a file of root's.
+    let is_ours = |socket: &PathBuf| listener_uid(socket).is_some_and(is_trusted);
+    String::from_utf8_lossy(&table).lines().filter_map(listener).filter(is_ours).collect()
 }

@@ -20,6 +20,14 @@ pub fn list(tunnel: &str) -> Vec<Network> {
         .collect()
 }
 
+/// Whether `interface` is here, with one of `addresses`.
+pub fn has_any(interface: &str, addresses: &[IpNet]) -> bool {
+    let entries = nix::ifaddrs::getifaddrs().into_iter().flatten();
+    let mut found =
+        entries.filter(|entry| entry.interface_name == interface).filter_map(|entry| ip(entry.address?));
+    found.any(|found| addresses.iter().any(|address| address.addr() == found))
+}
+
 fn ip(address: SockaddrStorage) -> Option<IpAddr> {
     let v4 = address.as_sockaddr_in().map(|address| address.ip().into());
     v4.or_else(|| address.as_sockaddr_in6().map(|address| address.ip().into()))

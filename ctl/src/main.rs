@@ -5,6 +5,8 @@ mod commands;
 mod daemon;
 mod discovery;
 mod failure;
+#[cfg(test)]
+mod generated;
 mod local_networks;
 #[cfg(test)]
 mod manuals;

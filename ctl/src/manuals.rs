@@ -3,13 +3,12 @@
 //! They are committed, so that installing never has to run a binary, which may be for another machine.
 //! `UPDATE=1 cargo test -p ctcpctl manuals` writes them again.
 
-use std::path::Path;
-
 use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 
 use crate::cli::Cli;
 use crate::commands::completions;
+use crate::generated::assert_current;
 
 /// The page of `command`, and those of the commands under it, as paths and texts.
 fn pages(command: &Command) -> Vec<(String, String)> {
@@ -43,14 +42,8 @@ fn files(command: Command) -> Vec<(String, String)> {
 
 #[test]
 fn the_manuals_and_completions_are_up_to_date() {
-    let packaging = Path::new(env!("CARGO_MANIFEST_DIR")).join("../packaging");
     for (file, text) in [Cli::command(), ctcp_api::DaemonArgs::command()].into_iter().flat_map(files) {
-        let path = packaging.join(&file);
-        if std::env::var_os("UPDATE").is_some() {
-            std::fs::write(&path, &text).unwrap();
-        }
-        let current = std::fs::read_to_string(path).is_ok_and(|committed| committed == text);
-        assert!(current, "packaging/{file} is out of date: run UPDATE=1 cargo test -p ctcpctl manuals");
+        assert_current(&format!("packaging/{file}"), &text);
     }
 }
 

@@ -802,7 +802,7 @@ _ctcpctl() {
             return 0
             ;;
         ctcpctl__subcmd__peer__subcmd__add)
-            opts="-o -e -s -c -h --output --endpoint --route --lan --dns --socket --config --json --help"
+            opts="-o -e -s -c -h --output --public-key --endpoint --route --lan --dns --socket --config --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -813,6 +813,10 @@ _ctcpctl() {
                     return 0
                     ;;
                 -o)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --public-key)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

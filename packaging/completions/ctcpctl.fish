@@ -81,10 +81,11 @@ complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_su
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from list" -l json -d 'Print JSON'
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from list" -s h -l help -d 'Print help'
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -s o -l output -d 'Where to write the client\'s configuration; - is standard output [default: NAME.toml]' -r -F
+complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l public-key -d 'The client\'s own public key, so that its private key need not travel [default: a new pair]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -s e -l endpoint -d 'Where the client reaches this server; may be repeated [default: public_endpoint]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l route -d 'A network that the client sends through the tunnel; may be repeated [default: all, with masquerade]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l lan -d 'A network behind the client, which the server routes to it; may be repeated' -r
-complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l dns -d 'A resolver for the client to use while the tunnel is up; may be repeated' -r
+complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l dns -d 'A resolver for the client to use; may be repeated [default: the server, for a full tunnel]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -s s -l socket -d 'The daemon\'s control socket; found by itself when one daemon runs' -r -F
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -s c -l config -d 'The configuration file to work on, or whose daemon to talk to' -r -F
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l json -d 'Print JSON'

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use ctcp_api::control::{Status, UplinkState};
-use ctcp_proto::status::{PathStatus, PeerState, PeerStatus};
+use ctcp_proto::DropReason;
+use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
 
 use crate::daemon::Daemon;
 use crate::failure::Outcome;
@@ -55,9 +56,16 @@ fn render_peer(peer: &PeerStatus, width: usize) -> Vec<Line> {
         lines.extend(table(&columns(), &peer.paths, width.saturating_sub(2)).into_iter().map(Line::indented));
     }
     lines.extend(peer.paths.iter().filter_map(|path| {
-        let blockage = paths::blockage(path.state)?;
+        let blockage = paths::blockage(peer, path)?;
         Some(Line::styled(Style::Bad, format!("  {}: {blockage}", path.interface)))
     }));
+    if peer.state == PeerState::Connecting && peer.paths.iter().any(|path| path.state == PathState::Blocked) {
+        let doubt = "  no response: the peer may be down, a key may be wrong, or UDP may not pass";
+        lines.push(Line::styled(Style::Bad, doubt));
+    }
+    if peer.duplicate_key {
+        lines.push(Line::styled(Style::Bad, "  two machines use this peer's private key"));
+    }
     lines
 }
 
@@ -104,9 +112,21 @@ fn columns() -> [Column<PathStatus>; 9] {
     ]
 }
 
-fn drops(drops: &BTreeMap<String, u64>) -> Option<Line> {
-    let counted = drops.iter().map(|(reason, count)| format!("{} {reason}", units::count(*count)));
-    (!drops.is_empty()).then(|| fact("dropped", units::list(counted)))
+/// What queue management sheds is the tunnel at work, and is kept apart from what points to a fault.
+fn drops(drops: &BTreeMap<String, u64>) -> impl Iterator<Item = Line> {
+    let routine = [DropReason::Congestion, DropReason::Superseded].map(DropReason::name);
+    let (shed, faults): (Vec<_>, Vec<_>) =
+        drops.iter().partition(|(reason, _)| routine.contains(&reason.as_str()));
+    [("queueing", shed), ("dropped", faults)].into_iter().filter(|(_, counts)| !counts.is_empty()).map(
+        |(label, counts)| {
+            fact(
+                label,
+                units::list(
+                    counts.iter().map(|(reason, count)| format!("{} {reason}", units::count(**count))),
+                ),
+            )
+        },
+    )
 }
 
 fn fact(label: &str, value: impl Into<Line>) -> Line {

@@ -18,7 +18,7 @@ struct Sample<'a> {
     peer: &'a str,
     #[serde(flatten)]
     path: &'a PathStatus,
-    /// The queue at the tunnel's entrance, which the peer's paths share.
+    /// The peer's flow queues, which its paths share.
     entrance_queue_bytes: u64,
     entrance_queue_ms: f64,
 }

@@ -70,6 +70,11 @@ impl Line {
         Line::from("  ").then(self)
     }
 
+    #[cfg(test)]
+    pub fn spans(&self) -> impl Iterator<Item = (Style, &str)> {
+        self.0.iter().map(|(style, text)| (*style, text.as_str()))
+    }
+
     pub fn width(&self) -> usize {
         self.0.iter().map(|(_, text)| text.width()).sum()
     }

@@ -1,7 +1,7 @@
 //! How the states and figures of peers and paths look, wherever they are shown.
 
 use ctcp_proto::Mode;
-use ctcp_proto::status::{PathState, PathStatus, PeerState};
+use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
 
 use super::{Line, Style, units};
 
@@ -28,9 +28,13 @@ pub fn path_state(path: &PathStatus) -> Line {
     }
 }
 
-/// What a blocked state means.
-pub fn blockage(state: PathState) -> Option<&'static str> {
-    match state {
+/// What a blocked state means. Only a peer that is heard over another path shows that UDP is at fault:
+/// one that is down, or has other keys, is just as silent.
+pub fn blockage(peer: &PeerStatus, path: &PathStatus) -> Option<&'static str> {
+    let works = |other: &PathStatus| matches!(other.state, PathState::Active | PathState::Standby);
+    match path.state {
+        _ if peer.state != PeerState::Connected => None,
+        PathState::Blocked if !peer.paths.iter().any(works) => None,
         PathState::Blocked => Some("UDP is blocked in both directions"),
         PathState::BlockedOut => Some("UDP is blocked on the way out"),
         PathState::BlockedIn => Some("UDP is blocked on the way in"),
@@ -38,7 +42,7 @@ pub fn blockage(state: PathState) -> Option<&'static str> {
     }
 }
 
-/// A dash until the path has answered.
+/// A dash until the path has a round trip.
 pub fn rtt(path: &PathStatus) -> String {
     if path.rtt_ms > 0.0 { units::milliseconds(path.rtt_ms) } else { "-".into() }
 }

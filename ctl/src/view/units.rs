@@ -57,6 +57,17 @@ pub fn age(seconds: f64) -> String {
     }
 }
 
+/// A list in which a few items stand for many; `None` if there are none.
+pub fn first_few(items: impl IntoIterator<Item: Display>) -> Option<String> {
+    const SHOWN: usize = 5;
+    let items: Vec<_> = items.into_iter().collect();
+    match items.len() {
+        0 => None,
+        1..=SHOWN => Some(list(items)),
+        count => Some(format!("{} and {} more", list(&items[..SHOWN]), count - SHOWN)),
+    }
+}
+
 pub fn list(items: impl IntoIterator<Item: Display>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }

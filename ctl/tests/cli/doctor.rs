@@ -1,7 +1,7 @@
 //! What `doctor` makes of a daemon's reports.
 
 use ctcp_api::control::{Host, Lookup, Network, Status, UplinkState};
-use ctcp_proto::status::{PathState, PeerState};
+use ctcp_proto::status::{PathState, PeerState, PeerStatus};
 use serde_json::Value;
 
 use crate::scene::{Scene, status};
@@ -71,6 +71,54 @@ fn each_fault_is_named_with_a_remedy() {
     assert_found("warning: uplink wwan0 has used up", |status, _| {
         status.uplinks[1].state = UplinkState::Capped
     });
+}
+
+#[test]
+fn the_hosts_own_faults_are_named() {
+    assert_found("problem: ctcp0 is down", |_, host| host.tunnel_down = true);
+    assert_found(
+        "problem: a route on ctcp0 leads outside every peer's allowed_ips: 10.8.0.0/15",
+        |status, host| {
+            status.peers[0].allowed_ips = ["10.8.0.0/17", "10.8.128.0/17"].map(String::from).into();
+            let routes = ["10.77.0.0/24", "fe80::/64", "ff00::/8", "10.8.0.0/16", "10.8.0.0/15"];
+            host.tunnel_routes = routes.map(|route| route.parse().unwrap()).into();
+        },
+    );
+    assert!(diagnose(|_, host| host.config_changed = true)[0].ends_with("the daemon has not reloaded it"));
+}
+
+#[test]
+fn a_shared_key_is_a_fact_at_the_server_and_a_suspicion_at_a_client() {
+    assert_found("problem: two machines use the same private key", |status, _| {
+        status.peers[0].duplicate_key = true
+    });
+    assert_found("warning: server has lost this end's session 3", |status, _| {
+        status.peers[0].sessions_lost = 3
+    });
+    assert_eq!(diagnose(|status, _| status.peers[0].sessions_lost = 2), [""; 0]);
+}
+
+#[test]
+fn udp_is_blamed_only_when_the_peer_is_heard_another_way() {
+    assert_found("problem: path wwan0 of server: UDP is blocked in both", |status, _| {
+        status.peers[0].paths[1].state = PathState::Blocked;
+    });
+    let findings = diagnose(|status, _| {
+        status.peers[0].state = PeerState::Connecting;
+        status.peers[0].paths.iter_mut().for_each(|path| path.state = PathState::Blocked);
+    });
+    assert_eq!(findings, ["problem: no handshake with server at 192.0.2.1:4885"]);
+}
+
+#[test]
+fn a_client_that_is_switched_off_and_a_modem_that_is_not_plugged_in_are_no_faults() {
+    let findings = diagnose(|status, _| {
+        status.interface.listen_port = Some(4885);
+        status.peers.push(PeerStatus { name: "phone".into(), ..PeerStatus::default() });
+        status.uplinks[1].interface = "ww*".into();
+        status.uplinks[1].state = UplinkState::Absent;
+    });
+    assert_eq!(findings, [""; 0]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! A scratch folder to run `ctcpctl` in, and a daemon that gives prepared answers.
+//! A scratch folder to run `ctcpctl` in, and a daemon that gives prepared responses.
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixListener;
@@ -59,8 +59,8 @@ impl Scene {
         names
     }
 
-    /// Answers on the scene's socket, and passes on each request.
-    pub fn serve(&self, answer: impl Fn(&Request) -> Response + Send + 'static) -> Receiver<Request> {
+    /// Responds on the scene's socket, and passes on each request.
+    pub fn serve(&self, respond: impl Fn(&Request) -> Response + Send + 'static) -> Receiver<Request> {
         let listener = UnixListener::bind(self.path("sock")).unwrap();
         let (sender, requests) = channel();
         thread::spawn(move || {
@@ -68,7 +68,7 @@ impl Scene {
                 let mut line = Vec::new();
                 BufReader::new(&stream).read_until(b'\n', &mut line).unwrap();
                 let request = Request::from_line(&line).unwrap();
-                let response = answer(&request);
+                let response = respond(&request);
                 _ = sender.send(request);
                 _ = stream.write_all(&response.to_line());
             }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
+use ctcp_api::config::Uplink;
 use ctcp_api::control::{Host, Request, Response};
 
 use crate::scene::{Run, Scene, status};
@@ -53,6 +54,47 @@ fn without_masquerade_a_client_routes_only_the_tunnel_and_what_is_asked() {
     fs::write(scene.path("a.toml"), peer(&scene, "add a --route 172.16.0.0/12 --output -").success())
         .unwrap();
     assert_eq!(texts(&scene.load("a.toml").peers[0].allowed_ips), ["10.9.0.0/24", "172.16.0.0/12"]);
+}
+
+#[test]
+fn the_commented_settings_of_a_client_work_and_catch_any_modem() {
+    let scene = server("");
+    let text = peer(&scene, "add a --output -").success();
+    let uncomment = |line: &str| match line.strip_prefix("# ") {
+        Some(setting) if setting.contains(" = ") || setting.starts_with('[') => format!("{setting}\n"),
+        _ => format!("{line}\n"),
+    };
+    fs::write(scene.path("a.toml"), text.lines().map(uncomment).collect::<String>()).unwrap();
+    let client = scene.load("a.toml");
+    let is_capped = |name| Uplink::find(&client.uplinks, name).unwrap().data_cap.is_some();
+    assert_eq!(["wwan0", "wwp0s20u4", "wlp3s0"].map(is_capped), [true, true, false]);
+    assert!(client.interface.kill_switch);
+}
+
+#[test]
+fn a_client_that_gives_its_public_key_keeps_its_private_one() {
+    let scene = server("");
+    let pair = scene.run("genkey --json").json();
+    let [private, public] = ["private_key", "public_key"].map(|half| pair[half].as_str().unwrap());
+    assert!(peer(&scene, &format!("add a --public-key {public}")).success().contains("/etc/ctcp/ctcp0.key"));
+    assert!(!scene.read("a.toml").contains("private_key ="));
+    fs::write(scene.path("ctcp0.key"), private).unwrap();
+    let (server, client) = (scene.load("server.toml"), scene.load("a.toml"));
+    assert_eq!(server.peers[0].public_key, client.interface.private_key.public());
+    assert_eq!(server.peers[0].preshared_key, client.peers[0].preshared_key);
+
+    let before = (scene.files(), scene.read("server.toml"));
+    let own = &server.interface.private_key;
+    for (key, code, cause) in [
+        (public.to_owned(), 1, "same public_key"),
+        (own.public().to_base64(), 1, "this host's own"),
+        (own.to_base64(), 1, "repeats a secret"),
+        (format!("{}=", "A".repeat(43)), 2, "small order"),
+        ("short".to_owned(), 2, "44 characters"),
+    ] {
+        peer(&scene, &format!("add b --public-key {key}")).assert_fails(code, cause);
+    }
+    assert_eq!((scene.files(), scene.read("server.toml")), before);
 }
 
 #[test]

@@ -55,6 +55,20 @@ fn trace_prints_a_line_of_json_for_each_path_and_sample() {
 }
 
 #[test]
+fn status_and_trace_give_each_paths_congestion_state() {
+    let (scene, mut status) = (Scene::new(), status());
+    status.peers[0].paths[0].congestion_state = "drain_probe".into();
+    scene.serve_reports(status, Host::default());
+    let shown = scene.run("status --json").json();
+    let trace = scene.run("trace --count 1").success();
+    for ((at, line), state) in trace.lines().enumerate().zip(["drain_probe", ""]) {
+        assert_eq!(shown["peers"][0]["paths"][at]["congestion_state"], state);
+        assert_eq!(serde_json::from_str::<Value>(line).unwrap()["congestion_state"], state);
+    }
+    assert_eq!(trace.lines().count(), 2);
+}
+
+#[test]
 fn metrics_are_in_base_units_and_each_family_is_declared_once() {
     let text = scene().run("metrics").success();
     assert!(
@@ -74,7 +88,8 @@ fn metrics_are_in_base_units_and_each_family_is_declared_once() {
 fn a_name_chosen_by_a_peer_stays_text() {
     let (scene, mut status) = (Scene::new(), status());
     for path in &mut status.peers[0].paths {
-        (path.interface, path.state) = ("a\"}\\\n\x1b[2J".into(), PathState::BlockedIn);
+        path.interface = "a\"}\\\n\x1b[2J".into();
+        path.state = PathState::BlockedIn;
     }
     scene.serve_reports(status, Host::default());
     for command in ["status", "metrics", "doctor", "trace -n 1"] {

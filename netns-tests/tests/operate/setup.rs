@@ -9,7 +9,7 @@ const CONFIG: &str = "/etc/ctcp/ctcp0.toml";
 /// Runs the daemon in `folder`, or else on the PATH, from the usual file.
 pub fn start(host: &Host, folder: &str) -> Process {
     let daemon = host.spawn_sh(&format!("exec {folder}ctcpd --config {CONFIG}"));
-    eventually("ctcpd answers", || host.try_sh(&format!("{folder}ctcpctl status")).ok());
+    eventually("ctcpd responds", || host.try_sh(&format!("{folder}ctcpctl status")).ok());
     daemon
 }
 
@@ -78,4 +78,31 @@ fn a_peer_added_while_the_daemon_is_stopped_is_admitted_when_it_starts() {
     net.client.write(CONFIG, net.server.sh("ctcpctl peer add laptop -o -"));
     let _daemons = [start(&net.client, ""), start(&net.server, "")];
     Route::new(&net.client, &net.server, INSIDE_V4).wait_until_reachable();
+}
+
+#[test]
+fn another_users_daemon_cannot_choose_the_file_that_root_rewrites() {
+    const AS_NOBODY: &str = "setpriv --reuid 65534 --regid 65534 --clear-groups";
+    let host = Host::new("server");
+    if !host.try_sh(&format!("{AS_NOBODY} true")).ok() {
+        return eprintln!("skipped: in a user namespace the lab has only one user");
+    }
+    host.sh("mkdir /run/theirs && cd /run/theirs && cp \"$(command -v ctcpd)\" .");
+    let mut config = Config::server();
+    config.interface("control_socket = 'sock'\nstate_file = 'state'\npublic_endpoint = '192.0.2.1:4885'");
+    host.write("/run/theirs/theirs.toml", config.to_string());
+    host.sh("chown -R 65534 /run/theirs");
+    let powers = "--inh-caps +net_admin,+dac_override --ambient-caps +net_admin,+dac_override";
+    let _daemon =
+        host.spawn_sh(&format!("cd /run/theirs && exec {AS_NOBODY} {powers} ./ctcpd --config theirs.toml"));
+    eventually("ctcpd responds", || host.try_sh("ctcpctl status --socket /run/theirs/sock").ok());
+    // The owner of the path says nothing of who listens there.
+    host.sh("chown 0 /run/theirs/sock");
+
+    let add = |flags: &str| host.try_sh(&format!("ctcpctl peer add laptop --output - {flags}"));
+    assert!(add("").failure().contains(&format!("{CONFIG}: no such file")));
+    assert!(add("--socket /run/theirs/sock").failure().contains("runs as user 65534"));
+    assert_eq!(host.read("/run/theirs/theirs.toml"), config.to_string());
+    add("--config /run/theirs/theirs.toml").success();
+    assert!(host.sh("ctcpctl status --socket /run/theirs/sock").contains("laptop"));
 }

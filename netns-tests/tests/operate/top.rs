@@ -43,6 +43,10 @@ fn top_draws_wide_and_narrow_and_gives_the_terminal_back_however_it_ends() {
 
     terminal.enter("ctcpctl top");
     terminal.wait_for(&["up0 active", "up1 active", "█", "loss on links", "seen by applications", "rtt"]);
+    let state = || tunnel.client.path("up0")["congestion_state"].as_str().unwrap().to_owned();
+    eventually("the controller's state is shown", || {
+        terminal.tmux("capture-pane -p").contains(&format!("Mbit/s   {} ", state()))
+    });
     terminal.tmux("resize-window -x 32 -y 12");
     terminal.wait_for(&["up0 active", "up1 active", "loss for apps", "q quit"]);
     stream.finish();

@@ -4,6 +4,7 @@ use std::fs::OpenOptions;
 use std::io::ErrorKind;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use ctcp_api::config::Interface;
 
@@ -29,25 +30,27 @@ fn is_null(device: &std::fs::Metadata) -> bool {
     Path::new("/dev/null").metadata().is_ok_and(|null| null.rdev() == device.rdev())
 }
 
-pub fn missing_programs(own: &Interface) -> Vec<Finding> {
-    let mut findings = Vec::new();
-    if (own.masquerade || own.kill_switch) && !is_installed("nft") {
-        let finding =
-            Finding::new(Level::Problem, "programs", "masquerade and kill_switch need nft, which is missing");
-        findings.push(finding.remedy("install the package nftables"));
-    }
-    if !own.dns.is_empty() && !is_installed("resolvectl") && !is_installed("resolvconf") {
-        let finding =
-            Finding::new(Level::Problem, "programs", "dns needs resolvectl or resolvconf; both are missing");
-        findings.push(finding.remedy("install systemd-resolved or openresolv, or remove dns from the file"));
-    }
-    findings
+pub fn missing_programs(own: &Interface) -> Option<Finding> {
+    let lacks_nft = (own.masquerade || own.kill_switch) && find("nft").is_none();
+    lacks_nft.then(|| {
+        Finding::new(Level::Problem, "programs", "masquerade and kill_switch need nft, which is missing")
+            .remedy("install the package nftables")
+    })
 }
 
-fn is_installed(program: &str) -> bool {
+/// What `program` prints, if it is installed and succeeds.
+pub fn output_of(program: &str, arguments: &[&str]) -> Option<String> {
+    let output = Command::new(find(program)?).args(arguments).output().ok()?;
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+fn find(program: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let system = ["/usr/sbin", "/sbin"].map(PathBuf::from);
-    std::env::split_paths(&path).chain(system).any(|directory| directory.join(program).is_file())
+    std::env::split_paths(&path)
+        .chain(system)
+        .map(|directory| directory.join(program))
+        .find(|file| file.is_file())
 }
 
 #[cfg(test)]

@@ -3,11 +3,52 @@
 use ctcp_api::control::{Host, Network, Status};
 use ipnet::IpNet;
 
-use super::Finding;
 use super::Level::{self, Problem, Warning};
+use super::{Finding, allowed_ips};
 use crate::local_networks::{is_routable, overlap};
+use crate::view::units;
 
-pub fn forwarding(status: &Status, host: &Host) -> Vec<Finding> {
+pub fn examine(status: &Status, host: &Host) -> Vec<Finding> {
+    let own = &status.interface;
+    let allowed: Vec<_> = status.peers.iter().flat_map(allowed_ips).collect();
+    let mut findings = Vec::new();
+    if host.tunnel_down {
+        let finding = Finding::new(
+            Problem,
+            "device",
+            format!("{} is down, so no packet enters or leaves it", own.name),
+        );
+        findings.push(finding.remedy(format!("ip link set {} up", own.name)));
+    }
+    if let Some(routes) = units::first_few(stray_routes(&host.tunnel_routes, &own.addresses, &allowed)) {
+        let message = format!("a route on {} leads outside every peer's allowed_ips: {routes}", own.name);
+        findings.push(Finding::new(Problem, "routes", message).remedy(
+            "add it to the allowed_ips of the peer that it is behind and reload, or delete the route",
+        ));
+    }
+    findings.extend(forwarding(status, host));
+    findings.extend(overlaps(&own.addresses, allowed.into_iter(), &host.networks));
+    findings
+}
+
+/// The routes into the tunnel that no peer takes in whole, but for the tunnel's own subnets.
+fn stray_routes(routes: &[IpNet], own: &[IpNet], allowed: &[IpNet]) -> Vec<IpNet> {
+    let known = own.iter().map(IpNet::trunc).chain(allowed.iter().copied()).collect();
+    let covered = IpNet::aggregate(&known);
+    let is_stray = |route: &IpNet| {
+        let is_local = route.prefix_len() > 0 && (!is_routable(route.addr()) || route.addr().is_multicast());
+        !is_local && !covered.iter().any(|network| network.contains(route))
+    };
+    routes.iter().copied().filter(is_stray).collect()
+}
+
+/// Whether this host is meant to forward its peers' packets. On a client, forwarding is on for containers' sake.
+pub fn is_router(status: &Status, host: &Host) -> bool {
+    let own = &status.interface;
+    own.masquerade || own.listen_port.is_some() && (host.ipv4_forwarding || host.ipv6_forwarding)
+}
+
+fn forwarding(status: &Status, host: &Host) -> Vec<Finding> {
     let own = &status.interface;
     let families = [
         ("IPv4", true, host.ipv4_forwarding, "net.ipv4.ip_forward"),
@@ -20,7 +61,8 @@ pub fn forwarding(status: &Status, host: &Host) -> Vec<Finding> {
         match (on, own.masquerade) {
             (true, _) => Finding::new(Level::Ok, "forwarding", format!("{family} forwarding is on")),
             (false, true) => Finding::new(Problem, "forwarding", off).remedy(format!("sysctl -w {sysctl}=1")),
-            (false, false) => Finding::new(Warning, "forwarding", off)
+            // A tunnel between two hosts needs no more.
+            (false, false) => Finding::new(Level::Ok, "forwarding", off)
                 .remedy(format!("set masquerade = true, or to route without NAT, sysctl -w {sysctl}=1")),
         }
     };
@@ -45,7 +87,7 @@ pub fn overlaps(own: &[IpNet], routed: impl Iterator<Item = IpNet>, local: &[Net
             let message =
                 format!("{route} in allowed_ips overlaps {theirs}, so one hides a part of the other");
             findings.push(
-                Finding::new(Warning, "overlap", message).remedy("narrow allowed_ips, or renumber one"),
+                Finding::new(Warning, "overlap", message).remedy("choose which wins with overlap = \"local\" or \"tunnel\", narrow allowed_ips, or renumber one"),
             );
         }
     }

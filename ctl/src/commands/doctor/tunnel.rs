@@ -4,18 +4,18 @@ use ctcp_api::control::{Host, Status, UplinkState};
 use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
 use ctcp_proto::{DropReason, Mode};
 
+use super::Finding;
 use super::Level::{self, Problem, Warning};
-use super::{Finding, routing};
-use crate::view::{paths, units};
+use crate::view::paths;
+use crate::view::units::first_few;
 
-/// A server has many peers in the same state: a few names stand for them.
-const NAMES_SHOWN: usize = 5;
+/// Sessions lost in five minutes beyond which a restart or two of the peer is no explanation.
+const MANY_LOST_SESSIONS: u32 = 3;
 
 pub fn examine(status: &Status, host: &Host) -> Vec<Finding> {
-    let routed =
-        status.peers.iter().flat_map(|peer| &peer.allowed_ips).filter_map(|network| network.parse().ok());
     let mut findings: Vec<_> =
         host.problems.iter().map(|problem| Finding::new(Problem, "host", problem)).collect();
+    findings.extend(host.warnings.iter().map(|warning| Finding::new(Warning, "host", warning)));
     findings.extend(uplinks(status, host));
     findings.extend(lookups(host));
     findings.extend(handshakes(status, host));
@@ -23,10 +23,9 @@ pub fn examine(status: &Status, host: &Host) -> Vec<Finding> {
         findings.extend(peer.paths.iter().filter_map(|it| path(peer, it)));
         findings.extend(spoofing(peer));
         findings.extend(mismatch(peer));
+        findings.extend(duplicate_key(peer));
     }
     findings.extend(strangers(status));
-    findings.extend(routing::forwarding(status, host));
-    findings.extend(routing::overlaps(&status.interface.addresses, routed, &host.networks));
     findings
 }
 
@@ -36,7 +35,7 @@ fn uplinks(status: &Status, host: &Host) -> Vec<Finding> {
     }
     let usable =
         status.uplinks.iter().filter(|uplink| uplink.state == UplinkState::Up && uplink.mode != Mode::Off);
-    let mut findings = vec![match names(usable.map(|uplink| &uplink.interface)) {
+    let mut findings = vec![match first_few(usable.map(|uplink| &uplink.interface)) {
         Some(names) => Finding::new(Level::Ok, "uplink", format!("usable uplinks: {names}")),
         None => Finding::new(Problem, "uplink", "no uplink is usable")
             .remedy("connect to a network that gives a default route, and check `ctcpctl uplink`"),
@@ -47,6 +46,8 @@ fn uplinks(status: &Status, host: &Host) -> Vec<Finding> {
             UplinkState::Down => {
                 ("has no link, address or route", "connect it; `ip route` must show it a default")
             }
+            // A pattern is there for the day that a modem is plugged in.
+            UplinkState::Absent if uplink.interface.contains(['*', '?']) => continue,
             UplinkState::Absent => ("does not exist", "plug it in, or correct its name from `ip link`"),
             UplinkState::Capped => {
                 ("has used up its data cap", "wait for reset_day, or raise data_cap and reload")
@@ -71,7 +72,9 @@ fn lookups(host: &Host) -> impl Iterator<Item = Finding> {
 
 fn handshakes(status: &Status, host: &Host) -> Vec<Finding> {
     let endpoints = |peer: &PeerStatus| {
-        names(host.lookups.iter().filter(|lookup| lookup.peer == peer.name).map(|lookup| &lookup.endpoint))
+        first_few(
+            host.lookups.iter().filter(|lookup| lookup.peer == peer.name).map(|lookup| &lookup.endpoint),
+        )
     };
     let (connected, others): (Vec<_>, Vec<_>) =
         status.peers.iter().partition(|peer| peer.state == PeerState::Connected);
@@ -80,18 +83,22 @@ fn handshakes(status: &Status, host: &Host) -> Vec<Finding> {
         findings
             .push(Finding::new(Warning, "handshake", "there are no peers").remedy("ctcpctl peer add NAME"));
     }
-    if let Some(names) = names(connected.iter().map(|peer| &peer.name)) {
+    if let Some(names) = first_few(connected.iter().map(|peer| &peer.name)) {
         findings.push(Finding::new(Level::Ok, "handshake", format!("connected to {names}")));
     }
     for (peer, endpoints) in others.iter().filter_map(|peer| Some((peer, endpoints(peer)?))) {
         findings.push(Finding::new(Problem, "handshake", format!("no handshake with {} at {endpoints}", peer.name)).remedy(
-            "check that ctcpd runs there, that no firewall has its UDP port blocked, that each end has the \
-             other's public_key, and that preshared_key is the same",
+            "silence does not tell why: the server may be down, a key may be wrong, or a firewall may block its \
+             UDP port. `ctcpctl doctor` on the server tells a wrong key from the others",
         ));
     }
-    if let Some(names) = names(others.iter().filter(|peer| endpoints(peer).is_none()).map(|peer| &peer.name))
+    if let Some(names) =
+        first_few(others.iter().filter(|peer| endpoints(peer).is_none()).map(|peer| &peer.name))
     {
-        findings.push(Finding::new(Warning, "handshake", format!("no handshake from {names}")).remedy(
+        // While one peer gets in, the port is open, and the others are most likely switched off.
+        let level =
+            if connected.is_empty() || status.interface.listen_port.is_none() { Warning } else { Level::Ok };
+        findings.push(Finding::new(level, "handshake", format!("no handshake from {names}")).remedy(
             match status.interface.listen_port {
                 Some(port) => {
                     format!("if it is switched on, check its keys and that UDP port {port} is open here")
@@ -106,20 +113,43 @@ fn handshakes(status: &Status, host: &Host) -> Vec<Finding> {
 fn path(peer: &PeerStatus, path: &PathStatus) -> Option<Finding> {
     let name = format!("path {} of {}", path.interface, peer.name);
     let remote = path.remote.map_or("the peer".into(), |remote| remote.to_string());
-    match paths::blockage(path.state) {
+    match paths::blockage(peer, path) {
         Some(blockage) => Some(Finding::new(Problem, "udp", format!("{name}: {blockage}")).remedy(format!(
             "let UDP to and from {remote} through the firewalls on it, log in to its captive portal, \
              or move the server to a port such as 443"
         ))),
-        None if path.state == PathState::Silent => Some(
-            Finding::new(Warning, "udp", format!("{name} is silent: its link is out, or UDP is blocked"))
-                .remedy("check that link's signal and firewall"),
+        None if path.state == PathState::Silent && peer.state == PeerState::Connected => Some(
+            Finding::new(
+                Warning,
+                "udp",
+                format!("{name} is silent: its link may be out, or may not pass UDP"),
+            )
+            .remedy("check that link's signal and firewall"),
         ),
         None => None,
     }
 }
 
-/// Why a peer that answers is still not connected.
+/// The end that is dialled knows for certain. The ends that dial only see their sessions vanish.
+fn duplicate_key(peer: &PeerStatus) -> Option<Finding> {
+    let (name, lost) = (&peer.name, peer.sessions_lost);
+    let finding = if peer.duplicate_key {
+        let message =
+            format!("two machines use the same private key as {name}, and keep ending each other's session");
+        Finding::new(Problem, "duplicate_key", message)
+    } else if lost >= MANY_LOST_SESSIONS {
+        let message = format!(
+            "{name} has lost this end's session {lost} times in five minutes: another machine may use the same \
+             private key, or {name} keeps restarting"
+        );
+        Finding::new(Warning, "duplicate_key", message)
+    } else {
+        return None;
+    };
+    Some(finding.remedy("give each machine a file of its own, with `ctcpctl peer add` on the server"))
+}
+
+/// Why a peer that responds is still not connected.
 fn mismatch(peer: &PeerStatus) -> Option<Finding> {
     let seen =
         |reason: DropReason| peer.state != PeerState::Connected && peer.drops.contains_key(reason.name());
@@ -162,13 +192,4 @@ fn spoofing(peer: &PeerStatus) -> Option<Finding> {
         Finding::new(Warning, "allowed_ips", message)
             .remedy("if that network is behind it, add it to allowed_ips"),
     )
-}
-
-fn names<'a>(names: impl Iterator<Item = &'a String>) -> Option<String> {
-    let names: Vec<_> = names.collect();
-    match names.len() {
-        0 => None,
-        1..=NAMES_SHOWN => Some(units::list(names)),
-        count => Some(format!("{} and {} more", units::list(&names[..NAMES_SHOWN]), count - NAMES_SHOWN)),
-    }
 }

@@ -66,7 +66,7 @@ fn next_steps(server: &templates::Server<'_>, path: &Path, installed: bool) -> V
     };
     [
         format!("Wrote {path}{dialled}."),
-        format!("Let UDP port {} through the firewall, then:", server.port),
+        format!("Let UDP port {} and the interface {} through the firewall, then:", server.port, server.name),
         format!("  {start}"),
         format!("  ctcpctl peer add laptop{add}"),
     ]

@@ -11,6 +11,7 @@ use ipnet::IpNet;
 use serde::Serialize;
 use serde_json::json;
 
+use super::templates::{ClientKey, KEY_FILE};
 use super::{addresses, templates};
 use crate::cli::{PeerAdd, Target};
 use crate::commands::keys::{new_key, random};
@@ -18,7 +19,7 @@ use crate::daemon::Daemon;
 use crate::discovery::CONFIG_DIRECTORY;
 use crate::failure::{Failure, Outcome};
 use crate::local_networks;
-use crate::private_file::{self, Lock};
+use crate::private_file::{self, Locked};
 use crate::view::{Column, Console, Line, Style, paths, table, units};
 
 pub fn add(options: &PeerAdd, target: &Target, console: &Console) -> Outcome {
@@ -34,12 +35,14 @@ pub fn add(options: &PeerAdd, target: &Target, console: &Console) -> Outcome {
     let output = options.output.clone().unwrap_or_else(|| format!("{name}.toml").into());
     let text = client.file();
     edit.document.append(&client.section());
-    for document in [&edit.document, &Document::new(&output, text.clone())] {
+    // A key file that only the client has cannot be checked here.
+    let checked = client.file_with(&ClientKey::Made(new_key()?));
+    for document in [&edit.document, &Document::new(&output, checked)] {
         let refuse = |cause| Failure::new(format!("cannot add {name}: {cause}"));
         document.parse(KeyPolicy::Required).map_err(|error| refuse(error.message))?;
     }
 
-    // The client's file comes first: it holds the only copy of its key.
+    // The client's file comes first: it may hold the only copy of its key.
     if output == Path::new("-") {
         let written = if console.json {
             console.show(&json!({ "config": text }), Vec::new)
@@ -53,8 +56,8 @@ pub fn add(options: &PeerAdd, target: &Target, console: &Console) -> Outcome {
         console.warn(&warnings);
         return Ok(());
     }
-    private_file::create(&output, text.as_bytes())?;
-    edit.save().inspect_err(|_| drop(std::fs::remove_file(&output)))?;
+    let created = private_file::create(&output, text.as_bytes())?;
+    edit.save().inspect_err(|_| created.remove())?;
     let live = edit.apply(&mut warnings)?;
     console.warn(&warnings);
     let summary = json!({
@@ -78,10 +81,13 @@ fn new_client<'a>(
         name: &options.name,
         endpoints: endpoints(&options.endpoint, own, warnings)?,
         addresses: addresses::for_client(server)?,
-        key: new_key()?,
+        key: match options.public_key {
+            Some(public) => ClientKey::Kept(public),
+            None => ClientKey::Made(new_key()?),
+        },
         preshared_key: PresharedKey::from_bytes(random().map_err(Failure::new)?),
         lans: &options.lan,
-        dns: &options.dns,
+        dns: options.dns.clone(),
         server_key: own.private_key.public(),
         routes,
     })
@@ -110,14 +116,20 @@ fn next_steps(client: &templates::Client<'_>, output: &Path, live: bool) -> Vec<
     let (name, output) = (client.name, output.display());
     let addresses = units::list(client.addresses.iter().map(IpNet::addr));
     let when = if live { "" } else { " It is admitted once the daemon starts." };
-    [
+    let (secret, key_step) = match client.key {
+        ClientKey::Made(_) => ("its private key", None),
+        ClientKey::Kept(_) => (
+            "a pre-shared key",
+            Some(format!("  install -m 600 ITS-PRIVATE-KEY {CONFIG_DIRECTORY}/{KEY_FILE}")),
+        ),
+    };
+    let steps = [
         format!("Added {name} as {addresses}.{when}"),
-        format!("{output} holds its private key. Move that file to {name}, and there:"),
+        format!("{output} holds {secret}. Move that file to {name}, and there:"),
         format!("  install -D -m 600 {output} {CONFIG_DIRECTORY}/{DEFAULT_NAME}.toml"),
-        format!("  systemctl enable --now ctcpd@{DEFAULT_NAME}"),
-    ]
-    .map(Line::from)
-    .into()
+    ];
+    let start = format!("  systemctl enable --now ctcpd@{DEFAULT_NAME}");
+    steps.into_iter().chain(key_step).chain([start]).map(Line::from).collect()
 }
 
 pub fn remove(name: &str, target: &Target, console: &Console) -> Outcome {
@@ -136,7 +148,7 @@ pub fn remove(name: &str, target: &Target, console: &Console) -> Outcome {
 /// A change to the configuration file, during which other runs wait.
 struct Edit {
     path: PathBuf,
-    lock: Lock,
+    file: Locked,
     document: Document,
     /// As it was before the change.
     config: Config,
@@ -146,29 +158,27 @@ struct Edit {
 impl Edit {
     fn begin(target: &Target) -> Outcome<Edit> {
         let path = target.config_file()?;
-        // Reading explains a missing file better than locking does, but must come second.
-        let lock = Lock::take(&path);
-        let document = Document::read(&path)?;
+        let (file, document) = Locked::open(&path)?;
         let config = document.parse(KeyPolicy::Required)?;
-        Ok(Edit { lock: lock?, daemon: daemon_of(&config, target), path, document, config })
+        Ok(Edit { file, daemon: daemon_of(&config, target), path, document, config })
     }
 
     fn save(&self) -> Outcome {
-        self.lock.replace(&self.document.to_bytes()?)
+        self.file.replace(&self.document.to_bytes()?)
     }
 
     /// Has the daemon read the saved file. Returns whether one is running.
     fn apply(&self, warnings: &mut Vec<String>) -> Outcome<bool> {
         let reload = |_| self.daemon.change(&Request::Reload);
-        let answer = running(&self.daemon, &self.path).and_then(|status| status.map(reload).transpose());
-        let answer = answer.map_err(|failure| {
+        let reloaded = running(&self.daemon, &self.path).and_then(|status| status.map(reload).transpose());
+        let reloaded = reloaded.map_err(|failure| {
             let (path, cause) = (self.path.display(), failure.message().unwrap_or_default());
             Failure::new(format!(
                 "{path} is changed, but the daemon is not until `ctcpctl reload` works: {cause}"
             ))
         })?;
-        let live = answer.is_some();
-        warnings.extend(answer.into_iter().flatten());
+        let live = reloaded.is_some();
+        warnings.extend(reloaded.into_iter().flatten());
         Ok(live)
     }
 }

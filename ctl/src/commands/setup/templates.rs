@@ -39,20 +39,39 @@ private_key = "{key}"
 listen_port = {port}
 {socket}# Where clients reach this server. `ctcpctl peer add` copies it into their files.
 public_endpoint = {endpoints}
-# Forwards the clients' traffic to the Internet, from this host's address.
+# Forwards the clients' traffic to the Internet, from this host's address, and resolves their names.
 masquerade = {masquerade}
 "#
         )
     }
 }
 
+/// Where a client that made its own private key keeps it: beside its configuration.
+pub const KEY_FILE: &str = "ctcp0.key";
+
+pub enum ClientKey {
+    /// Made here, and written into the client's file.
+    Made(PrivateKey),
+    /// Made by the client, which has told only the public half.
+    Kept(PublicKey),
+}
+
+impl ClientKey {
+    pub fn public(&self) -> PublicKey {
+        match self {
+            ClientKey::Made(private) => private.public(),
+            ClientKey::Kept(public) => *public,
+        }
+    }
+}
+
 pub struct Client<'a> {
     pub name: &'a str,
     pub addresses: Vec<IpNet>,
-    pub key: PrivateKey,
+    pub key: ClientKey,
     pub preshared_key: PresharedKey,
     pub lans: &'a [IpNet],
-    pub dns: &'a [IpAddr],
+    pub dns: Vec<IpAddr>,
     pub server_key: PublicKey,
     pub endpoints: Vec<PeerAddress>,
     pub routes: Vec<IpNet>,
@@ -75,11 +94,19 @@ allowed_ips = {allowed}
     }
 
     pub fn file(&self) -> String {
+        self.file_with(&self.key)
+    }
+
+    pub fn file_with(&self, key: &ClientKey) -> String {
         let Client { name, server_key, .. } = self;
-        let (key, preshared) = (self.key.to_base64(), self.preshared_key.to_base64());
+        let key = match key {
+            ClientKey::Made(private) => format!("private_key = \"{}\"", private.to_base64()),
+            ClientKey::Kept(_) => format!("private_key_file = \"{KEY_FILE}\""),
+        };
+        let preshared = self.preshared_key.to_base64();
         let (addresses, endpoints, routes) =
             (array(&self.addresses), array(&self.endpoints), array(&self.routes));
-        let dns = match self.dns {
+        let dns = match &self.dns[..] {
             [] => "# dns = [\"192.0.2.53\"]".to_owned(),
             resolvers => format!("dns = {}", array(resolvers)),
         };
@@ -88,11 +115,12 @@ allowed_ips = {allowed}
 
 [interface]
 address = {addresses}
-private_key = "{key}"
+{key}
 # The resolver to use while the tunnel is up.
 {dns}
 # Lets nothing out around the tunnel, even if the daemon dies.
 # kill_switch = true
+# kill_switch_allow = ["lan", "containers"]
 
 [[peer]]
 name = "server"
@@ -101,10 +129,10 @@ preshared_key = "{preshared}"
 endpoint = {endpoints}
 allowed_ips = {routes}
 
-# Every interface with a default route is bonded. To spare a metered one instead:
+# Every interface with a default route is bonded. To spare a modem instead, keep both sections:
 #
 # [[uplink]]
-# interface = "wwan*"
+# interface = "ww*"
 # mode = "overflow"
 # data_cap = "5 GB"
 #

@@ -120,7 +120,8 @@ pub mod tests {
             };
             let mut peer =
                 PeerStatus { paths: vec![link("wlan0", 1, 20), link("wwan0", 3, 0)], ..Default::default() };
-            (peer.traffic.rx_segments, peer.traffic.rx_abandoned) = (second * 99, second);
+            peer.traffic.rx_segments = second * 99;
+            peer.traffic.rx_abandoned = second;
             history.push(Status { uptime_s: second as f64, peers: vec![peer], ..Status::default() });
         }
         history

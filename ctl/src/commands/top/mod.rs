@@ -1,16 +1,21 @@
 //! `top`: the loop that samples, draws and listens for keys.
 
 mod history;
+mod keys;
+#[cfg(test)]
+mod picture;
 mod screen;
 
 use std::io::{self, IsTerminal};
-use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+use crossterm::cursor::MoveTo;
+use crossterm::terminal::{Clear, ClearType};
 use ctcp_proto::status::PeerState;
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::signal::killpg;
+use nix::unistd::getpgrp;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGWINCH};
 use signal_hook::low_level::emulate_default_handler;
 
@@ -19,6 +24,7 @@ use crate::failure::{Failure, Outcome};
 use crate::terminal::{self, FullScreen, Size};
 use crate::view::Console;
 use history::History;
+use keys::Action;
 
 /// The time that one column of a graph stands for.
 const TICK: Duration = Duration::from_millis(500);
@@ -37,12 +43,13 @@ pub fn run(daemon: &Daemon, peer: Option<String>, console: &Console) -> Outcome 
     let mut top =
         Top { daemon, peer: first.map(|peer| peer.name.clone()), history: History::default(), trouble: None };
 
-    let signal = catch_signals().map_err(Failure::new)?;
+    let caught = catch_signals().map_err(Failure::new)?;
     loop {
         let screen =
             FullScreen::enter().map_err(|error| Failure::new(format!("cannot use the terminal: {error}")))?;
-        let Some(signal) = top.watch(&signal, console)? else { return Ok(()) };
+        let Some(signal) = top.watch(&caught, console)? else { return Ok(()) };
         drop(screen);
+        caught.store(0, Ordering::Relaxed);
         // Only SIGTSTP comes back from this, once the shell resumes the job.
         emulate_default_handler(signal).map_err(Failure::new)?;
     }
@@ -74,7 +81,7 @@ struct Top<'a> {
 
 impl Top<'_> {
     /// Runs until the user quits, or until a signal, which is returned.
-    fn watch(&mut self, signal: &AtomicUsize, console: &Console) -> Outcome<Option<i32>> {
+    fn watch(&mut self, caught: &AtomicUsize, console: &Console) -> Outcome<Option<i32>> {
         let mut due = Instant::now();
         loop {
             if Instant::now() >= due {
@@ -82,15 +89,20 @@ impl Top<'_> {
                 due = Instant::now() + TICK;
             }
             self.draw(console)?;
-            let Some(keys) = read_keys(due.saturating_duration_since(Instant::now())) else {
-                return Ok(None);
-            };
-            match (signal.swap(0, Ordering::Relaxed), &keys[..]) {
-                (0, [b'q' | b'Q' | b'\x04', ..] | b"\x1b") => return Ok(None),
-                (0, b"n" | b"\t" | b"\x1b[C" | b"\x1b[B") => self.turn(1),
-                (0, b"p" | b"\x1b[D" | b"\x1b[A") => self.turn(-1),
-                (0, _) => {}
-                (signal, _) => return Ok(Some(signal as i32)),
+            match keys::read(due.saturating_duration_since(Instant::now())) {
+                Some(Action::Quit) => return Ok(None),
+                Some(Action::Turn(step)) => self.turn(step),
+                Some(Action::Signal(signal)) => {
+                    // A shell that takes the terminal back at once must find it as it left it.
+                    terminal::restore();
+                    killpg(getpgrp(), signal).map_err(Failure::new)?;
+                    return Ok(Some(signal as i32));
+                }
+                None => {}
+            }
+            match caught.load(Ordering::Relaxed) {
+                0 => {}
+                signal => return Ok(Some(signal as i32)),
             }
         }
     }
@@ -109,7 +121,8 @@ impl Top<'_> {
         let at = peers.iter().position(|peer| Some(&peer.name) == self.peer.as_ref()).unwrap_or(0);
         let next = peers.get((at as isize + step).rem_euclid(peers.len().max(1) as isize) as usize);
         if let Some(next) = next.filter(|next| Some(&next.name) != self.peer.as_ref()) {
-            (self.peer, self.history) = (Some(next.name.clone()), History::default());
+            self.peer = Some(next.name.clone());
+            self.history = History::default();
             self.sample();
         }
     }
@@ -118,23 +131,9 @@ impl Top<'_> {
     fn draw(&self, console: &Console) -> Outcome {
         let lines =
             screen::render(&self.history, self.trouble.as_deref(), terminal::size().unwrap_or(USUAL_SIZE));
-        let rows = lines
-            .iter()
-            .zip(1..)
-            .map(|(line, row)| format!("\x1b[{row}H\x1b[K{}", line.render(console.colour)));
+        let rows = lines.iter().zip(0..).map(|(line, row)| {
+            format!("{}{}{}", MoveTo(0, row), Clear(ClearType::UntilNewLine), line.render(console.colour))
+        });
         console.write(&rows.collect::<String>())
     }
-}
-
-/// The keys pressed within `patience`, or `None` if the terminal is gone.
-fn read_keys(patience: Duration) -> Option<Vec<u8>> {
-    let stdin = io::stdin();
-    // Rounded up, or the last millisecond would be spent spinning.
-    let timeout = PollTimeout::try_from(patience + Duration::from_millis(1)).unwrap_or(PollTimeout::MAX);
-    if poll(&mut [PollFd::new(stdin.as_fd(), PollFlags::POLLIN)], timeout) != Ok(1) {
-        return Some(Vec::new());
-    }
-    let mut keys = [0; 16];
-    let count = nix::unistd::read(&stdin, &mut keys).ok().filter(|count| *count > 0)?;
-    Some(keys[..count].to_vec())
 }

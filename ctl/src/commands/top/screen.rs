@@ -7,7 +7,7 @@ use super::history::{History, LOSS_TICKS, Loss};
 use crate::terminal::Size;
 use crate::view::{Line, Style, paths, units};
 
-const BARS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+pub(super) const BARS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 
 /// Columns for the scale, left of a graph.
 const AXIS: usize = 6;
@@ -100,6 +100,7 @@ fn heading(path: &PathStatus, columns: usize) -> Line {
     let figures = [
         name,
         rates(path.tx_mbit, path.rx_mbit),
+        Line::styled(Style::Accent, &path.congestion_state),
         labelled("loss", both_ways(path.loss, path.rx_loss)),
         labelled("rtt", paths::rtt(path)),
         labelled("repair", units::percent(path.repair)),
@@ -130,11 +131,11 @@ fn labelled(label: &str, value: impl Into<Line>) -> Line {
 
 const GAP: &str = "   ";
 
-/// The first of `parts`, and as many more as fit whole.
+/// The first of `parts`, and as many more as fit whole. Empty ones take no room.
 fn fit(parts: impl IntoIterator<Item = Line>, columns: usize) -> Line {
     let mut parts = parts.into_iter();
     let mut line = parts.next().unwrap_or_default();
-    for part in parts {
+    for part in parts.filter(|part| part.width() > 0) {
         if line.width() + GAP.len() + part.width() > columns {
             break;
         }
@@ -160,6 +161,16 @@ mod tests {
                 "{columns}x{rows}"
             );
         }
+    }
+
+    #[test]
+    fn a_heading_shows_the_congestion_state_if_the_daemon_tells_it() {
+        let shown = |state: &str| {
+            let path = PathStatus { congestion_state: state.into(), ..PathStatus::default() };
+            heading(&path, 80).render(false)
+        };
+        assert!(shown("drain_probe").contains("Mbit/s   drain_probe   loss"));
+        assert!(shown("").contains("Mbit/s   loss"));
     }
 
     #[test]

@@ -1,4 +1,7 @@
 //! A configuration file as text, which can be changed without disturbing the rest of it.
+//!
+//! Edits splice the text at the parser's spans. A round trip through toml_edit would regroup dotted
+//! keys, move a file's last comments under a new section, and delete those above a removed one.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
@@ -26,13 +29,28 @@ impl Document {
     }
 
     pub fn read(path: &Path) -> Result<Document, ConfigError> {
-        Document::from_reader(path, File::open(path).map_err(|error| unreadable(path, &error))?)
+        Document::from_reader(path, File::open(path).map_err(|error| Document::unreadable(path, &error))?)
     }
 
     /// The file at `path`, whose bytes come from `source`.
     pub fn from_reader(path: &Path, source: impl Read) -> Result<Document, ConfigError> {
-        let (text, encoding) = encoding::read(source).map_err(|error| unreadable(path, &error))?;
+        let (text, encoding) = encoding::read(source).map_err(|error| Document::unreadable(path, &error))?;
         Ok(Document { path: path.to_owned(), text, encoding })
+    }
+
+    /// What to tell the user when the file at `path` cannot be opened or read.
+    pub fn unreadable(path: &Path, error: &io::Error) -> ConfigError {
+        let message = match error.kind() {
+            ErrorKind::NotFound => {
+                "no such file: check the path, or write a configuration with `ctcpctl init`".into()
+            }
+            ErrorKind::PermissionDenied => {
+                "permission denied: run this as the file's owner, or as root".into()
+            }
+            ErrorKind::IsADirectory => "this is a directory: name the configuration file in it".into(),
+            _ => format!("cannot be read: {error}"),
+        };
+        Flaw::anywhere(message).locate(path, "")
     }
 
     pub fn parse(&self, policy: KeyPolicy) -> Result<Config, ConfigError> {
@@ -103,16 +121,4 @@ fn beyond_ascii(value: &toml::Spanned<DeValue<'_>>) -> Option<usize> {
         DeValue::Table(table) => table.values().find_map(beyond_ascii),
         _ => None,
     }
-}
-
-fn unreadable(path: &Path, error: &io::Error) -> ConfigError {
-    let message = match error.kind() {
-        ErrorKind::NotFound => {
-            "no such file: check the path, or write a configuration with `ctcpctl init`".into()
-        }
-        ErrorKind::PermissionDenied => "permission denied: run this as the file's owner, or as root".into(),
-        ErrorKind::IsADirectory => "this is a directory: name the configuration file in it".into(),
-        _ => format!("cannot be read: {error}"),
-    };
-    Flaw::anywhere(message).locate(path, "")
 }

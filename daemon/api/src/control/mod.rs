@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use ctcp_proto::Mode;
 
-pub use client::{ClientError, ask, is_listening};
+pub use client::{ClientError, Connection, ask, is_listening, listener_uid};
 pub use report::{Host, InterfaceStatus, Lookup, Network, Status, UplinkState, UplinkStatus};
 
 /// Where sockets are put, and looked for, unless `control_socket` says otherwise.
