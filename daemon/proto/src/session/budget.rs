@@ -6,6 +6,9 @@ use crate::coding::MAX_WINDOW;
 /// What a held segment costs at most, with its row of coefficients and the bookkeeping for it.
 const SEGMENT_COST: usize = 2048;
 
+/// A sender's segments have no rows, which leaves this much of that cost for the tables of datagrams in flight.
+const FLIGHT_COST: usize = 448;
+
 /// The ceiling is divided into this many parts.
 const PARTS: usize = 32;
 
@@ -27,22 +30,38 @@ const _: () = assert!(
         == PARTS
 );
 
-/// A ceiling in bytes.
+/// The bytes that the parts of a session may grow into.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Budget(usize);
+pub(crate) struct Budget {
+    bytes: usize,
+    exceeded: bool,
+}
 
 impl Budget {
-    pub(crate) fn new(bytes: usize) -> Budget {
-        Budget(bytes.max(MIN_MEMORY))
+    /// A session that has `held` more than its ceiling, because that has fallen, gets the least budget
+    /// until it has drained. Otherwise its other parts could fill their shares on top of the excess.
+    pub(crate) fn new(ceiling: usize, held: usize) -> Budget {
+        let ceiling = ceiling.max(MIN_MEMORY);
+        let exceeded = held > ceiling;
+        Budget { bytes: if exceeded { MIN_MEMORY } else { ceiling }, exceeded }
+    }
+
+    pub(crate) fn is_exceeded(self) -> bool {
+        self.exceeded
     }
 
     fn parts(self, parts: usize) -> usize {
-        self.0 / PARTS * parts
+        self.bytes / PARTS * parts
     }
 
     /// Segments that each stream may hold, in either direction.
     pub(crate) fn windows(self) -> [u64; 2] {
         WINDOW_PARTS.map(|parts| ((self.parts(parts) / SEGMENT_COST) as u64).min(MAX_WINDOW))
+    }
+
+    /// For the datagrams in flight on all paths.
+    pub(crate) fn flight(self) -> usize {
+        self.windows().iter().sum::<u64>() as usize * FLIGHT_COST
     }
 
     pub(crate) fn flow_queues(self) -> usize {

@@ -64,6 +64,9 @@ pub const MIN_MEMORY: usize = 512 << 10;
 /// A session without traffic for this long frees its buffers: longer than a segment is repaired for.
 const IDLE_AFTER: Duration = Duration::from_secs(3);
 
+/// A session above its ceiling frees its spare buffers this often: too dear a job for each packet.
+const TRIM_INTERVAL: Duration = Duration::from_millis(50);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// Began the handshake, and defines the paths.
@@ -101,9 +104,10 @@ impl Session {
     pub fn new(now: Time, role: Role, tuning: Tuning, memory: usize, seed: u64) -> Session {
         let mut random = Random::new(seed);
         let hasher = FlowHasher::new(random.token());
-        let paths = Paths::new(role, tuning.congestion(), random);
+        let budget = Budget::new(memory, 0);
+        let mut paths = Paths::new(role, tuning.congestion(), random);
+        paths.set_flight_memory(budget.flight());
         let agreement = Agreement::new(role, tuning);
-        let budget = Budget::new(memory);
         let plan = Plan::new(now, &paths, &agreement, budget, Duration::ZERO, None);
         Session {
             sender: Sender::new(hasher, tuning, &plan),
@@ -158,11 +162,15 @@ impl Session {
         }
     }
 
-    /// A lower limit is reached as buffers drain.
+    /// A lower limit stops growth at once, whatever credit the peer has, and is reached as buffers drain.
     pub fn set_memory_limit(&mut self, bytes: usize) {
-        self.budget = Budget::new(bytes);
-        self.receiver.set_budget(self.budget);
-        self.delivery.set_memory_limit(self.budget.delivery());
+        let budget = Budget::new(bytes, self.memory());
+        if budget != self.budget {
+            self.budget = budget;
+            self.receiver.set_budget(budget);
+            self.delivery.set_memory_limit(budget.delivery());
+            self.paths.set_flight_memory(budget.flight());
+        }
     }
 
     /// Lets packets be held back, to be handed out by [`handle_timers`](Self::handle_timers). TCP for one of the
@@ -346,6 +354,9 @@ impl Session {
             self.sender.abandon(now, self.plan.deadline());
             self.control.notify(now);
         }
+        if self.timers.is_expired(Timer::Trim, now) {
+            self.trim(now);
+        }
         if self.timers.is_expired(Timer::Idle, now) {
             self.handle_idle_timeout(now);
         }
@@ -354,17 +365,25 @@ impl Session {
     fn note_traffic(&mut self, now: Time) {
         self.active_at = now;
         self.timers.start(Timer::Idle, now + IDLE_AFTER);
+        if self.budget.is_exceeded() {
+            self.timers.start(Timer::Trim, now + TRIM_INTERVAL);
+        }
     }
 
     fn handle_idle_timeout(&mut self, now: Time) {
         if now - self.active_at < IDLE_AFTER {
             return self.timers.set(Timer::Idle, Some(self.active_at + IDLE_AFTER));
         }
+        self.trim(now);
+        self.timers.set(Timer::Idle, self.sender.holds_data().then(|| now + IDLE_AFTER));
+    }
+
+    fn trim(&mut self, now: Time) {
         self.sender.trim(now, &mut self.drops);
         self.receiver.trim();
         self.delivery.trim();
         self.paths.trim();
-        self.timers.set(Timer::Idle, self.sender.holds_data().then(|| now + IDLE_AFTER));
+        self.timers.set(Timer::Trim, None);
     }
 
     // The plan.

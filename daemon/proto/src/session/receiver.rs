@@ -1,4 +1,8 @@
 //! The receiving half of both streams: what is let into the decoders, and what is said of them.
+//!
+//! Credit is no reservation: the ceiling falls when other peers get busy, and setting memory aside for
+//! all credit would let idle peers pin it for ever. So, like TCP under memory pressure, the receiver
+//! shrinks its window and refuses what no longer fits, which the sender repairs like a loss.
 
 use std::time::Duration;
 
@@ -13,6 +17,10 @@ use crate::{DropReason, Rate, Time};
 /// Segments of each stream that a sender may assume room for before any feedback.
 pub(crate) const FIRST_CREDIT: u64 = 32;
 
+/// So much of the credit given is honoured whatever the ceiling: a block of the default sender, since
+/// the repair that mends the first hole may reach to its end.
+const FIRM_CREDIT: [u64; 2] = [32, 64];
+
 /// Passes over a segment that one peer's repairs may cost in a second, about a quarter of a core,
 /// and how long a stretch of that may be spent at once. 3 Gbit/s at 5% loss needs a tenth of it.
 const WORK_RATE: Rate = Rate::from_bytes_per_sec(8e6);
@@ -23,7 +31,9 @@ pub(crate) struct Receiver {
     reassembly: Reassembly,
     /// Segments that each decoder may hold.
     windows: [u64; 2],
-    /// The first segment that the sender has not been promised room for.
+    /// The first segment that the sender has never had credit for.
+    highest_limits: [u64; 2],
+    /// The first that it has none for now.
     limits: [u64; 2],
     work: Bucket,
     segments: u64,
@@ -34,24 +44,26 @@ pub(crate) struct Receiver {
 
 impl Receiver {
     pub(crate) fn new(budget: Budget) -> Receiver {
-        let mut receiver = Receiver {
+        let mut reassembly = Reassembly::default();
+        reassembly.set_memory_limit(budget.reassembly());
+        Receiver {
             decoders: [Decoder::new(), Decoder::new()],
-            reassembly: Reassembly::default(),
-            windows: [0; 2],
+            reassembly,
+            windows: budget.windows(),
+            highest_limits: [FIRST_CREDIT; 2],
             limits: [FIRST_CREDIT; 2],
             work: Bucket::default(),
             segments: 0,
             recovered: 0,
             abandoned: 0,
             useless: 0,
-        };
-        receiver.set_budget(budget);
-        receiver
+        }
     }
 
     pub(crate) fn set_budget(&mut self, budget: Budget) {
         self.windows = budget.windows();
         self.reassembly.set_memory_limit(budget.reassembly());
+        Class::ALL.into_iter().for_each(|class| self.slide(class));
     }
 
     pub(crate) fn memory(&self) -> usize {
@@ -100,14 +112,15 @@ impl Receiver {
         self.slide(class);
     }
 
-    /// Frees what neither a repair nor a waiting lane can need, and promises the room to the sender.
+    /// Frees what neither a repair nor a waiting lane can need, and offers the room to the sender.
     fn slide(&mut self, class: Class) {
         let decoder = &mut self.decoders[class];
         let kept = (MAX_SPAN as u64).min(self.windows[class] / 2);
         let needed = self.reassembly.oldest_held(class).unwrap_or(u64::MAX).min(decoder.floor());
         decoder.release(needed.min(decoder.floor().saturating_sub(kept)));
         let limit = (needed + self.windows[class] - kept).min(decoder.base() + MAX_WINDOW);
-        self.limits[class] = self.limits[class].max(limit);
+        self.highest_limits[class] = self.highest_limits[class].max(limit);
+        self.limits[class] = self.highest_limits[class].min(limit.max(needed + FIRM_CREDIT[class]));
     }
 
     pub(crate) fn handle_abandon(
@@ -118,7 +131,7 @@ impl Receiver {
         let floors = self.decoders.each_ref().map(Decoder::floor);
         let cuts =
             Class::ALL.map(|class| cuts[class].map_or(0, |cut| expand(cut, NUMBER_BITS, floors[class])));
-        if Class::ALL.into_iter().any(|class| cuts[class] > self.limits[class]) {
+        if Class::ALL.into_iter().any(|class| cuts[class] > self.highest_limits[class]) {
             return Err(DropReason::OutOfWindow);
         }
         // Looking through the waiting lanes is dear, and a repeated frame needs none of it.

@@ -341,6 +341,10 @@ impl DeliveryTime {
 
 #[cfg(test)]
 impl Sender {
+    pub(crate) fn keep_bulk_limit(&mut self, highest: &mut u64) {
+        self.streams[Class::Bulk].keep_limit(highest);
+    }
+
     pub(crate) fn skip_to(&mut self, number: u64) {
         self.streams.iter_mut().for_each(|stream| stream.skip_to(number));
     }

@@ -12,6 +12,7 @@ use crate::crypto::{Header, Opener, pair};
 use crate::{Dial, MAX_BATCH, Mode, SocketId};
 
 const MS: Duration = Duration::from_millis(1);
+const AMPLE: usize = 64 << 20;
 const FLOWS: u64 = 5;
 
 /// Shares of datagrams, in percent.
@@ -27,10 +28,16 @@ struct Pair {
     ends: [Session; 2],
     keys: (Sealer, Opener),
     faults: Faults,
+    /// Each end's memory ceiling, which is set before every call, as the endpoint does.
+    ceilings: [usize; 2],
     random: Random,
     /// By arrival time and a serial number: the end that it goes to, and the datagram.
     wire: BTreeMap<(Time, u64), (usize, Vec<u8>)>,
     serial: u64,
+    /// If set, the dialler goes by the highest limit that it has ever been given, which this is.
+    highest_limit: Option<u64>,
+    /// One way on the first path. The second takes 15 ms more.
+    delay: Duration,
     sent: [u64; 2],
     /// The numbers of the packets delivered, for each end and flow.
     delivered: HashMap<(usize, u64), Vec<u64>>,
@@ -58,9 +65,13 @@ fn packet(number: u64) -> Vec<u8> {
 impl Pair {
     /// Segment and packet numbers begin at `first`, and the peers' timestamps just before their wrap.
     fn new(seed: u64, first: u64) -> Pair {
+        Pair::with_ceilings(seed, first, [AMPLE; 2])
+    }
+
+    fn with_ceilings(seed: u64, first: u64, ceilings: [usize; 2]) -> Pair {
         let now = Time::ZERO + Duration::from_micros(u32::MAX.into()) - MS * 700;
         let mut ends = [Role::Dialler, Role::Listener]
-            .map(|role| Session::new(now, role, Tuning::default(), 64 << 20, seed));
+            .map(|role| Session::new(now, role, Tuning::default(), ceilings[role as usize], seed));
         let dial =
             |path| Dial { interface: format!("up{path}"), mode: Mode::Bond, routes: vec![route(path)] };
         ends[0].set_dials(now, &[dial(0), dial(1)]);
@@ -71,7 +82,20 @@ impl Pair {
         }
         let (keys, random) = (pair(&[1; 32]), Random::new(seed));
         let (faults, wire, delivered) = Default::default();
-        let mut pair = Pair { now, ends, keys, faults, random, wire, serial: 0, sent: [0; 2], delivered };
+        let mut pair = Pair {
+            now,
+            ends,
+            keys,
+            faults,
+            ceilings,
+            random,
+            wire,
+            serial: 0,
+            highest_limit: None,
+            delay: MS * 5,
+            sent: [0; 2],
+            delivered,
+        };
         pair.run(MS * 300);
         pair
     }
@@ -86,7 +110,7 @@ impl Pair {
             let late = if self.chance(self.faults.reordering) { self.random.token() % 20 } else { 0 };
             self.serial += 1;
             if !self.chance(self.faults.loss) {
-                let arrival = self.now + MS * (5 + 15 * path + late as u32);
+                let arrival = self.now + self.delay + MS * (15 * path + late as u32);
                 self.wire.insert((arrival, self.serial), (to, datagram.to_vec()));
             }
         }
@@ -96,17 +120,22 @@ impl Pair {
         let Header { path, truncated, .. } = Header::parse(&datagram).unwrap();
         let Ok(number) = self.ends[to].packet_number(path, truncated) else { return };
         let frames = self.keys.1.open(path, number, &mut datagram).expect("the right packet number");
+        self.ends[to].set_memory_limit(self.ceilings[to]);
         self.ends[to].handle_frames(self.now, route(path), path, number, frames, &mut |delivered| {
             let number = u64::from_be_bytes(delivered.bytes[28..36].try_into().unwrap());
             assert_eq!(delivered.bytes, packet(number));
             self.delivered.entry((to, number % FLOWS)).or_default().push(number);
         });
+        if let Some(highest) = &mut self.highest_limit {
+            self.ends[0].sender.keep_bulk_limit(highest);
+        }
     }
 
     fn run(&mut self, span: Duration) {
         let (end, mut buffer) = (self.now + span, vec![0; MAX_BATCH]);
         while self.now < end {
             for from in 0..2 {
+                self.ends[from].set_memory_limit(self.ceilings[from]);
                 self.ends[from].handle_timeout(self.now);
                 while let Some(transmit) = self.ends[from].poll_transmit(self.now, &self.keys.0, &mut buffer)
                 {
@@ -189,4 +218,95 @@ fn an_idle_session_gives_its_buffers_back() {
     assert!(pair.ends[0].memory() > 300_000);
     pair.run(MS * 8000);
     assert!(pair.ends.iter().all(|end| end.memory() < 16_000));
+}
+
+/// Floods the listener over long, lossy paths, while its ceiling falls from `first` to the least.
+/// Returns the bytes that got through after that, and the symbols that were refused.
+fn flood_through_a_fall(first: usize, heeds_credit: bool) -> (u64, u64) {
+    let mut pair = Pair::with_ceilings(1, 0, [AMPLE, first]);
+    pair.faults.loss = 2;
+    pair.delay = MS * 40;
+    pair.highest_limit = (!heeds_credit).then_some(0);
+    let flood = |pair: &mut Pair, ticks| {
+        for _ in 0..ticks {
+            for _ in 0..FLOWS {
+                pair.ends[0].handle_packet(pair.now, Packet::plain(&packet(pair.sent[0])));
+                pair.sent[0] += 1;
+            }
+            pair.run(MS * 4);
+        }
+        pair.ends[1].status(pair.now).traffic.rx_bytes
+    };
+    let before = flood(&mut pair, 400);
+    pair.ceilings[1] = MIN_MEMORY;
+    let after = flood(&mut pair, 1500);
+    assert!(pair.ends[1].memory() <= MIN_MEMORY);
+    assert!(pair.delivered.values().all(|numbers| numbers.is_sorted_by(|a, b| a < b)));
+    (after - before, pair.ends[1].drops().get(DropReason::OutOfWindow))
+}
+
+#[test]
+fn traffic_flows_on_when_the_ceiling_falls_whether_or_not_the_sender_heeds_the_lower_credit() {
+    let (always_low, never_refused) = flood_through_a_fall(MIN_MEMORY, true);
+    let (heeding, few_refused) = flood_through_a_fall(AMPLE, true);
+    let (heedless, many_refused) = flood_through_a_fall(AMPLE, false);
+    assert!(heeding >= always_low && heedless >= always_low, "{always_low} {heeding} {heedless}");
+    assert_eq!(never_refused, 0);
+    assert!(few_refused * 10 < many_refused, "{few_refused} {many_refused}");
+}
+
+/// Gives the listener the bulk segments in `numbers`, as a peer might that leaves a hole before them.
+fn fill(pair: &mut Pair, numbers: std::ops::Range<u64>) {
+    for number in numbers {
+        let mut frames = [0; 1400];
+        SymbolHeader::new(Class::Bulk, &(number..number + 1), 0).write(&mut wire::Writer::new(&mut frames));
+        pair.ends[1].set_memory_limit(pair.ceilings[1]);
+        pair.ends[1].handle_frames(pair.now, route(0), 0, 100 + number, &frames, &mut |_| {});
+    }
+}
+
+#[test]
+fn old_credit_holds_no_more_memory_than_the_present_ceiling() {
+    for (ceiling, accepted) in [(AMPLE, 4999), (4 << 20, 319), (MIN_MEMORY, 63)] {
+        let mut pair = Pair::new(1, 0);
+        pair.ceilings[1] = ceiling;
+        fill(&mut pair, 1..5000);
+        assert_eq!(pair.ends[1].drops().get(DropReason::OutOfWindow), 4999 - accepted);
+        assert!(pair.ends[1].memory() <= ceiling);
+    }
+}
+
+#[test]
+fn a_session_above_its_ceiling_does_not_fill_its_other_shares() {
+    let mut pair = Pair::new(1, 0);
+    fill(&mut pair, 1..8000);
+    let held = pair.ends[1].memory();
+    for _ in 0..200 {
+        pair.ends[1].set_memory_limit(held - 1);
+        pair.ends[1].handle_packet(pair.now, Packet::plain(&packet(3)));
+    }
+    assert!(pair.ends[1].memory() < held + MIN_MEMORY);
+}
+
+#[test]
+fn datagrams_that_are_never_acked_stay_within_the_budget_and_the_path_still_recovers() {
+    let mut pair = Pair::new(1, 0);
+    pair.ceilings = [MIN_MEMORY; 2];
+    // Repairs of low priority are outside the congestion window, and a peer may ask for nine a segment.
+    for (knob, value) in [("profile", "tcp-rlc"), ("factor", "10")] {
+        pair.ends[1].tune(pair.now, Setting::parse(knob, value).unwrap());
+    }
+    pair.run(MS * 300);
+    pair.faults.loss = 100;
+    let mut was_full = false;
+    for _ in 0..200 {
+        pair.talk(1);
+        let flights = || pair.ends[0].paths.iter().map(|path| path.flight());
+        was_full |= flights().any(|flight| flight.is_full());
+        assert!(flights().map(|flight| flight.memory()).sum::<usize>() <= pair.ends[0].budget.flight());
+    }
+    assert!(was_full);
+    pair.faults.loss = 0;
+    pair.run(MS * 1000);
+    assert!(pair.ends[0].paths.iter().all(|path| path.works()));
 }

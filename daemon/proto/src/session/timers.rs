@@ -21,6 +21,8 @@ pub(crate) enum Timer {
     Grace,
     /// More of the packets that a repair set free may be delivered.
     Delivery,
+    /// A session that is above its memory ceiling frees what has drained meanwhile.
+    Trim,
     /// The session may have been idle for long enough to free its buffers.
     Idle,
 }

@@ -10,10 +10,13 @@ use crate::session::stream::SymbolId;
 use crate::session::wire::{Ack, Class, NUMBER_BITS, expand};
 use crate::{DropReason, Time};
 
-/// The most datagrams tracked: above the largest window, so only a peer that never acks reaches it.
-const MAX_FLIGHT: usize = 1 << 17;
+/// What tracking a datagram may cost: its entry and one among the recently lost, each in a table that
+/// grows by doubling. The second table is a quarter as long.
+const TRACKING_COST: usize =
+    2 * (size_of::<(u64, Option<Sent>)>() + size_of::<Sent>() / RECENTLY_LOST_DIVISOR);
+const RECENTLY_LOST_DIVISOR: usize = 4;
 
-/// How many losses are remembered, in case they turn out to be reordering.
+/// The most losses that are remembered, in case they turn out to be reordering.
 const MAX_RECENTLY_LOST: usize = 256;
 
 /// The reordering window halves in this time, unless reordering renews it, and closes after so many halvings.
@@ -65,11 +68,12 @@ impl Verdict {
     }
 }
 
-#[derive(Default)]
 pub(crate) struct Flight {
     /// Only datagrams that ask for an ack, in order. `None` once resolved; never so at the front.
     sent: VecDeque<(u64, Option<Sent>)>,
     recently_lost: VecDeque<Sent>,
+    /// The most datagrams tracked.
+    limit: usize,
     next: u64,
     total: u64,
     bytes: usize,
@@ -82,7 +86,29 @@ pub(crate) struct Flight {
     reinjected_below: u64,
 }
 
+impl Default for Flight {
+    /// Without a limit, until one is set.
+    fn default() -> Flight {
+        Flight {
+            sent: VecDeque::new(),
+            recently_lost: VecDeque::new(),
+            limit: usize::MAX,
+            next: 0,
+            total: 0,
+            bytes: 0,
+            newest: None,
+            reorder: Duration::ZERO,
+            reorder_at: Time::ZERO,
+            reinjected_below: 0,
+        }
+    }
+}
+
 impl Flight {
+    pub(crate) fn set_memory_limit(&mut self, bytes: usize) {
+        self.limit = bytes / TRACKING_COST;
+    }
+
     pub(crate) fn next_number(&self) -> u64 {
         self.next
     }
@@ -97,8 +123,14 @@ impl Flight {
         self.bytes
     }
 
+    /// Whether nothing more that asks for an ack may be sent.
     pub(crate) fn is_full(&self) -> bool {
-        self.sent.len() >= MAX_FLIGHT
+        self.sent.len() >= self.limit
+    }
+
+    /// When the datagram that filled the table was sent, while it is full.
+    pub(crate) fn full_since(&self) -> Option<Time> {
+        self.is_full().then(|| self.sent.iter().rev().find_map(|(_, sent)| *sent))?.map(|last| last.at)
     }
 
     pub(crate) fn memory(&self) -> usize {
@@ -224,7 +256,7 @@ impl Flight {
         let Some(sent) = self.sent[at].1.take() else { return };
         self.bytes -= if sent.counted { usize::from(sent.size) } else { 0 };
         if verdict == Verdict::Lost {
-            if self.recently_lost.len() == MAX_RECENTLY_LOST {
+            if self.recently_lost.len() >= MAX_RECENTLY_LOST.min(self.limit / RECENTLY_LOST_DIVISOR) {
                 self.recently_lost.pop_front();
             }
             self.recently_lost.push_back(sent);

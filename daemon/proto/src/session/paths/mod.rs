@@ -44,6 +44,8 @@ pub(crate) struct Paths {
     paths: Vec<Path>,
     generation: u64,
     congestion: Congestion,
+    /// Bytes for the tables of datagrams in flight, which the paths share evenly.
+    flight_memory: usize,
     peer_clock: PeerClock,
     /// For challenges.
     random: Random,
@@ -60,6 +62,7 @@ impl Paths {
             paths: Vec::new(),
             generation: 0,
             congestion,
+            flight_memory: usize::MAX,
             peer_clock: PeerClock::default(),
             random,
             handshake: None,
@@ -87,7 +90,14 @@ impl Paths {
         for id in self.paths.len() as u8..=id {
             self.paths.reserve_exact(1);
             self.paths.push(Path::new(now, id, self.congestion));
+            self.set_flight_memory(self.flight_memory);
         }
+    }
+
+    pub(crate) fn set_flight_memory(&mut self, bytes: usize) {
+        self.flight_memory = bytes;
+        let share = bytes / self.len().max(1);
+        self.paths.iter_mut().for_each(|path| path.set_flight_memory(share));
     }
 
     pub(crate) fn set_congestion(&mut self, now: Time, congestion: Congestion) {

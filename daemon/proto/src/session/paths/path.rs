@@ -352,6 +352,10 @@ impl Path {
         self.recovery.restart_controller(now);
     }
 
+    pub(super) fn set_flight_memory(&mut self, bytes: usize) {
+        self.recovery.set_flight_memory(bytes);
+    }
+
     pub(super) fn trim(&mut self) {
         self.recovery.trim();
     }

@@ -173,7 +173,7 @@ impl Recovery {
     }
 
     pub(super) fn take_mtu_probe(&mut self, now: Time) -> Option<u16> {
-        self.mtu.take_probe(now)
+        if self.flight.is_full() { None } else { self.mtu.take_probe(now) }
     }
 
     pub(super) fn reinject(&mut self) -> impl Iterator<Item = SentFrame> {
@@ -283,7 +283,12 @@ impl Recovery {
             return Some((due, Verdict::Lost));
         }
         let oldest = self.flight.oldest()?;
-        Some((oldest.at + TRACKED_FOR.max(self.delay.rtt() * TRACKED_FOR_ROUNDS), Verdict::Unknown))
+        let due = match self.flight.full_since() {
+            // Room is made once a timeout, or a path that comes back could not even be pinged.
+            Some(since) => since + self.delay.timeout() + MAX_ACK_DELAY,
+            None => oldest.at + TRACKED_FOR.max(self.delay.rtt() * TRACKED_FOR_ROUNDS),
+        };
+        Some((due, Verdict::Unknown))
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) next has something to do.
@@ -317,6 +322,10 @@ impl Recovery {
         let oldest = self.awaiting_ack().next();
         self.controller.handle_timeout(now, oldest);
         event
+    }
+
+    pub(super) fn set_flight_memory(&mut self, bytes: usize) {
+        self.flight.set_memory_limit(bytes);
     }
 
     pub(super) fn trim(&mut self) {

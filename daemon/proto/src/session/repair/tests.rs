@@ -28,9 +28,11 @@ fn tuning(settings: &str) -> Tuning {
 
 impl Sender {
     fn new(settings: &str, blksize: usize, loss: f64) -> Sender {
+        let mut stream = Stream::new(Shape { numblks: 8, blksize, window: 1024 });
+        stream.keep_limit(&mut 1024);
         Sender {
             policy: Policy::new(tuning(settings)),
-            stream: Stream::new(Shape { numblks: 8, blksize, window: 1024 }),
+            stream,
             offer: Offer {
                 now: Time::ZERO,
                 class: Class::Bulk,

@@ -58,10 +58,13 @@ pub(crate) struct Stream {
     blocks: VecDeque<Block>,
     /// The `repairs` of finished blocks, for reuse.
     spare: Vec<Vec<Repair>>,
+    /// What all `repairs` have room for, spare ones included.
+    repair_capacity: usize,
     /// Segments that are cut and not yet sent, in order.
     staged: VecDeque<u64>,
     /// The peer's floor. It trails the encoder's while news of an abandonment is under way.
     acknowledged: u64,
+    /// The first segment that the peer has no room for. It may fall below those already cut.
     limit: u64,
     seed: u16,
     repairs_sent: u64,
@@ -76,6 +79,7 @@ impl Stream {
             segments: VecDeque::new(),
             blocks: VecDeque::new(),
             spare: Vec::new(),
+            repair_capacity: 0,
             staged: VecDeque::new(),
             acknowledged: 0,
             limit: FIRST_CREDIT,
@@ -128,6 +132,7 @@ impl Stream {
         self.encoder.memory()
             + self.segments.capacity() * size_of::<Segment>()
             + self.blocks.capacity() * size_of::<Block>()
+            + self.repair_capacity * size_of::<Repair>()
     }
 
     /// Whether another segment may be cut.
@@ -162,13 +167,15 @@ impl Stream {
         Some(SymbolId { last: number, seed: 0 })
     }
 
-    /// Whether the block that `range` ends in has not used up its repairs.
+    /// Whether the peer has room for `range`, and the block that it ends in has not used up its repairs.
     pub(crate) fn may_repair(&self, range: &Range<u64>) -> bool {
         let block = self.blocks.get(self.blocks.partition_point(|block| block.range.end < range.end));
-        block.is_some_and(|block| {
-            block.spent
-                < MAX_REPAIRS_PER_SEGMENT * (block.range.end - block.range.start) as usize + MAX_EXTRA_REPAIRS
-        })
+        range.end <= self.limit
+            && block.is_some_and(|block| {
+                block.spent
+                    < MAX_REPAIRS_PER_SEGMENT * (block.range.end - block.range.start) as usize
+                        + MAX_EXTRA_REPAIRS
+            })
     }
 
     /// Records that a repair of `range` leaves, and picks its seed.
@@ -181,7 +188,10 @@ impl Stream {
         block.exposed_since = None;
         block.spent += 1;
         if block.repairs.len() < MAX_REPAIRS {
+            let before = block.repairs.capacity();
             block.repairs.insert(block.repairs.partition_point(|other| other.end <= repair.end), repair);
+            let grown = block.repairs.capacity() - before;
+            self.repair_capacity += grown;
         }
         Some(SymbolId { last: range.end - 1, seed: repair.seed })
     }
@@ -279,12 +289,19 @@ impl Stream {
         self.segments.shrink_to_fit();
         self.blocks.shrink_to_fit();
         self.staged.shrink_to_fit();
+        self.repair_capacity -= self.spare.iter().map(Vec::capacity).sum::<usize>();
         self.spare = Vec::new();
     }
 }
 
 #[cfg(test)]
 impl Stream {
+    /// Acts as a sender that takes no notice of falling credit.
+    pub(crate) fn keep_limit(&mut self, highest: &mut u64) {
+        self.limit = self.limit.max(*highest);
+        *highest = self.limit;
+    }
+
     pub(crate) fn skip_to(&mut self, number: u64) {
         self.encoder = Encoder::starting_at(number);
         self.acknowledged = number;

@@ -24,7 +24,7 @@ impl Stream {
             return Ok(None);
         }
         self.acknowledged = floor;
-        self.limit = self.limit.max(floor + u64::from(report.credit));
+        self.limit = floor + u64::from(report.credit);
         let confirmed = self.oldest().filter(|_| floor > self.encoder.floor());
         self.release(floor);
         for block in 0..self.blocks.len() {

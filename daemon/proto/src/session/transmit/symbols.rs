@@ -110,6 +110,7 @@ fn send_on(
     // Looking for repairs means a walk over the blocks, and sending a source makes none urgent.
     let mut repairs = true;
     while batch.bytes() < allowance
+        && !cx.paths[scheduled.index].flight().is_full()
         && let Some(symbol) = cx.sender.next_symbol(offer, scheduled, repairs, cx.timers, cx.drops)
         && add_symbol(cx, batch, class, scheduled.index, &symbol) == Room::More
     {
@@ -187,7 +188,11 @@ fn explore(path: &mut Path, batch: &mut Batch, allowance: usize) -> Option<Trans
         path.restart_controller(batch.now());
     }
     let len = path.max_datagram();
-    while !path.controller().filled_pipe() && batch.bytes() < allowance && batch.fits(len) {
+    while !path.controller().filled_pipe()
+        && batch.bytes() < allowance
+        && batch.fits(len)
+        && !path.flight().is_full()
+    {
         batch.pad(path, len, SentFrame::Padding);
     }
     batch.finish(path.route()?)
