@@ -34,6 +34,12 @@ struct Pair {
     /// By arrival time and a serial number: the end that it goes to, and the datagram.
     wire: BTreeMap<(Time, u64), (usize, Vec<u8>)>,
     serial: u64,
+    /// The dialler acks what it is sent, but learns no token: as one that guesses from afar.
+    blind: bool,
+    /// Nothing reaches the dialler at all.
+    deaf: bool,
+    /// Bytes sent to each end.
+    bytes_to: [usize; 2],
     /// If set, the dialler goes by the highest limit that it has ever been given, which this is.
     highest_limit: Option<u64>,
     /// One way on the first path. The second takes 15 ms more.
@@ -91,6 +97,9 @@ impl Pair {
             random,
             wire,
             serial: 0,
+            blind: false,
+            deaf: false,
+            bytes_to: [0; 2],
             highest_limit: None,
             delay: MS * 5,
             sent: [0; 2],
@@ -105,6 +114,10 @@ impl Pair {
     }
 
     fn launch(&mut self, to: usize, datagram: &[u8]) {
+        self.bytes_to[to] += datagram.len();
+        if self.deaf && to == 0 {
+            return;
+        }
         let path = u32::from(Header::parse(datagram).unwrap().path);
         for _ in 0..1 + u8::from(self.chance(self.faults.duplication)) {
             let late = if self.chance(self.faults.reordering) { self.random.token() % 20 } else { 0 };
@@ -120,6 +133,9 @@ impl Pair {
         let Header { path, truncated, .. } = Header::parse(&datagram).unwrap();
         let Ok(number) = self.ends[to].packet_number(path, truncated) else { return };
         let frames = self.keys.1.open(path, number, &mut datagram).expect("the right packet number");
+        if self.blind && matches!(Frame::read(&mut Reader(frames)), Ok(Some(Frame::Challenge(_)))) {
+            return;
+        }
         self.ends[to].set_memory_limit(self.ceilings[to]);
         self.ends[to].handle_frames(self.now, route(path), path, number, frames, &mut |delivered| {
             let number = u64::from_be_bytes(delivered.bytes[28..36].try_into().unwrap());
@@ -309,4 +325,54 @@ fn datagrams_that_are_never_acked_stay_within_the_budget_and_the_path_still_reco
     pair.faults.loss = 0;
     pair.run(MS * 1000);
     assert!(pair.ends[0].paths.iter().all(|path| path.works()));
+}
+
+/// The bytes that the listener sends and is sent, while it is given a download for so many seconds.
+fn download(pair: &mut Pair, seconds: u64) -> [usize; 2] {
+    pair.bytes_to = [0; 2];
+    for _ in 0..seconds * 50 {
+        pair.ends[1].handle_packet(pair.now, Packet::plain(&packet(pair.sent[1])));
+        pair.sent[1] += 1;
+        pair.run(MS * 20);
+    }
+    pair.bytes_to
+}
+
+#[test]
+fn blind_acks_keep_a_download_going_for_seconds_only_and_an_answer_brings_it_back() {
+    let mut pair = Pair::new(1, 0);
+    pair.blind = true;
+    assert!(download(&mut pair, 12)[0] > 2_000_000);
+    download(&mut pair, 10);
+    let [sent, received] = download(&mut pair, 10);
+    assert!(sent <= 3 * received && sent < 10_000, "{sent} for {received}");
+    pair.blind = false;
+    download(&mut pair, 5);
+    assert!(download(&mut pair, 2)[0] > 400_000);
+}
+
+#[test]
+fn a_peer_that_is_heard_and_never_acks_gets_only_challenges_in_the_end() {
+    let mut pair = Pair::new(1, 0);
+    download(&mut pair, 1);
+    pair.deaf = true;
+    download(&mut pair, 25);
+    assert!(pair.ends[1].paths.iter().all(|path| path.route().is_none()));
+    let [sent, received] = download(&mut pair, 15);
+    assert!(sent <= 3 * received, "{sent} for {received}");
+    pair.deaf = false;
+    download(&mut pair, 8);
+    assert!(pair.ends[1].paths.iter().all(|path| path.works()));
+}
+
+#[test]
+fn a_peer_that_receives_keeps_its_address_through_heavy_loss_and_an_outage() {
+    let mut pair = Pair::new(1, 0);
+    for (loss, seconds) in [(30, 15), (100, 15), (30, 15)] {
+        pair.faults.loss = loss;
+        for _ in 0..seconds {
+            download(&mut pair, 1);
+            assert!(pair.ends[1].paths.iter().all(|path| path.health().is_validated()));
+        }
+    }
 }

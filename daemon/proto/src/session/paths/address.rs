@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::consent::Consent;
 use crate::{Route, Time};
 
 /// A challenge is repeated this often, and this many times for each datagram from the new address,
@@ -31,6 +32,8 @@ pub(super) struct Address {
     /// At the dialler: the routes that the uplink offers.
     candidates: Vec<Route>,
     claim: Option<Claim>,
+    /// At the listener: the peer's, to traffic by `route`.
+    consent: Consent,
     /// A challenge to answer, and the route that it came by.
     response: Option<(u64, Route)>,
 }
@@ -67,9 +70,24 @@ impl Address {
         current.map(|at| self.candidates[(at + n as usize) % self.candidates.len()]).or(self.route)
     }
 
-    pub(super) fn adopt(&mut self, route: Route) {
+    pub(super) fn adopt(&mut self, now: Time, route: Route) {
         self.route = Some(route);
         self.claim = None;
+        self.consent = Consent::Given(now);
+    }
+
+    /// At the listener: the peer has drawn more traffic. Returns false, and gives the route up,
+    /// if the peer has not shown for too long that it receives there.
+    pub(super) fn check_consent(&mut self, now: Time, token: impl FnOnce() -> u64) -> bool {
+        if self.route.is_none() {
+            return true;
+        }
+        self.consent.require(now, token);
+        self.route.take_if(|_| self.consent.has_expired(now)).is_none()
+    }
+
+    pub(super) fn renew_consent(&mut self, now: Time, token: u64) {
+        self.consent.handle_response(now, token);
     }
 
     /// At the listener: the newest datagram came by a route that is not the one in use.
@@ -81,11 +99,15 @@ impl Address {
     }
 
     pub(super) fn challenge_due(&self) -> Option<Time> {
-        self.claim.as_ref().filter(|claim| claim.left > 0).map(|claim| claim.due)
+        let claim = self.claim.as_ref().filter(|claim| claim.left > 0).map(|claim| claim.due);
+        claim.into_iter().chain(self.consent.challenge_due()).min()
     }
 
+    /// A challenge that is due, and where to send it.
     pub(super) fn take_challenge(&mut self, now: Time) -> Option<(u64, Route)> {
-        let claim = self.claim.as_mut()?;
+        let Some(claim) = self.claim.as_mut().filter(|claim| claim.left > 0 && claim.due <= now) else {
+            return self.consent.take_challenge(now).zip(self.route);
+        };
         claim.due = now + CHALLENGE_INTERVAL;
         claim.left -= 1;
         Some((claim.token, claim.route))

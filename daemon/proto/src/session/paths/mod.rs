@@ -2,6 +2,7 @@
 //! dialler sends and says.
 
 mod address;
+mod consent;
 mod counters;
 mod flight;
 mod health;
@@ -28,6 +29,10 @@ use super::random::Random;
 use super::wire::{Feedback, Uplink};
 use crate::tuning::Congestion;
 use crate::{Dial, DropReason, MAX_PATHS, Route, Time};
+
+/// A path that has been silent for this long, while the peer is heard, must renew its consent. By then
+/// its window is freed without acks.
+const DEAF_AFTER: Duration = Duration::from_secs(10);
 
 /// A route that a handshake has shown to work both ways.
 #[derive(Clone, Copy, Debug)]
@@ -163,7 +168,7 @@ impl Paths {
     /// The newest datagram on a path came by `route`, which is not the one in use.
     fn migrate(&mut self, now: Time, at: usize, route: Route) {
         if self.role == Role::Dialler {
-            self.paths[at].try_route(route);
+            self.paths[at].try_route(now, route);
         } else if let Some(handshake) = self.handshake.take_if(|handshake| handshake.route == route) {
             self.change()[at].validate(now, route, handshake.rtt);
         } else {
@@ -172,8 +177,29 @@ impl Paths {
     }
 
     pub(crate) fn handle_response(&mut self, now: Time, at: usize, token: u64) {
+        self.paths[at].renew_consent(now, token);
         if let Some(route) = self.paths[at].route_validated_by(token) {
             self.change()[at].migrate(now, route);
+        }
+    }
+
+    /// A dialler needs none: it sends only to the addresses that it was configured with.
+    fn check_consent(&mut self, now: Time, at: usize) {
+        if self.role == Role::Listener && !self.paths[at].check_consent(now, || self.random.token()) {
+            self.change()[at].reset(now);
+            // An old handshake must not validate the address again.
+            self.handshake = None;
+        }
+    }
+
+    /// A silent path is pinged for as long as the peer is heard over it, and gets traffic while no path works.
+    fn check_silent_paths(&mut self, now: Time, heard_over: usize) {
+        for at in 0..self.len() {
+            let deaf =
+                self.paths[at].health().silence().is_some_and(|silence| now - silence.since > DEAF_AFTER);
+            if deaf && self.paths[at].is_open() && (at == heard_over || !self.iter().any(Path::works)) {
+                self.check_consent(now, at);
+            }
         }
     }
 
@@ -200,6 +226,7 @@ impl Paths {
         if number >= self.paths[at].received().end() && self.paths[at].route() != Some(route) {
             self.migrate(now, at, route);
         }
+        self.check_silent_paths(now, at);
         at
     }
 
@@ -213,12 +240,16 @@ impl Paths {
         mut resolve: impl FnMut(SentFrame, bool),
     ) -> Result<bool, DropReason> {
         let (written, newest) = self.peer_clock.read(now, feedback.timestamp);
-        let paths = self.change();
         for ack in feedback.acks() {
             let at = usize::from(ack.path);
-            let path = paths.get_mut(at).ok_or(DropReason::BadFrame)?;
+            let path = self.change().get_mut(at).ok_or(DropReason::BadFrame)?;
+            let in_flight = path.flight().bytes();
             path.handle_ack(now, &ack, written, at == carrier, &mut resolve)?;
+            if path.flight().bytes() < in_flight {
+                self.check_consent(now, at);
+            }
         }
+        let paths = self.change();
         paths[carrier].sample_return_delay(now, written);
         // Paths may share a queue, which drains only if they all pause together.
         if paths.iter_mut().any(|path| path.controller_mut().take_drain_request()) {

@@ -189,7 +189,7 @@ impl Path {
     }
 
     /// The path leads through another network now: what was measured no longer holds.
-    fn reset(&mut self, now: Time) {
+    pub(super) fn reset(&mut self, now: Time) {
         self.recovery.reset(now);
         self.health.invalidate(now, self.flight().next_number());
     }
@@ -206,15 +206,15 @@ impl Path {
     }
 
     /// At the dialler: the peer was heard by another route, which is taken unless the present one works.
-    pub(super) fn try_route(&mut self, route: Route) {
+    pub(super) fn try_route(&mut self, now: Time, route: Route) {
         if self.offers(route) && !self.health.is_responsive() {
-            self.address.adopt(route);
+            self.address.adopt(now, route);
         }
     }
 
     /// A handshake has shown that `route` works both ways.
     pub(super) fn validate(&mut self, now: Time, route: Route, rtt: Option<Duration>) {
-        self.address.adopt(route);
+        self.address.adopt(now, route);
         self.health.validate();
         if let Some(rtt) = rtt {
             self.recovery.sample_handshake(now, rtt);
@@ -242,6 +242,16 @@ impl Path {
         self.address.take_response()
     }
 
+    /// At the listener: the peer has drawn more traffic. Returns false if the peer's consent to
+    /// that has expired, which closes the path until an address is validated again.
+    pub(super) fn check_consent(&mut self, now: Time, token: impl FnOnce() -> u64) -> bool {
+        self.address.check_consent(now, token)
+    }
+
+    pub(super) fn renew_consent(&mut self, now: Time, token: u64) {
+        self.address.renew_consent(now, token);
+    }
+
     pub(super) fn route_validated_by(&self, token: u64) -> Option<Route> {
         self.address.validated_by(token)
     }
@@ -252,7 +262,7 @@ impl Path {
         if self.route().is_none_or(|old| old.remote.ip() != route.remote.ip()) {
             self.reset(now);
         }
-        self.address.adopt(route);
+        self.address.adopt(now, route);
         self.health.fall_silent(now, self.flight().next_number());
         self.owe_feedback();
     }
