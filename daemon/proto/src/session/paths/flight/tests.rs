@@ -78,7 +78,10 @@ fn a_gap_within_the_window_is_declared_lost_by_a_timer_that_only_a_later_ack_sta
 fn the_window_halves_every_20_s_and_then_closes() {
     let flight = after_reordering();
     let after = |ms: u32| flight.reorder_window(at(200 + ms));
-    assert_eq!([19_999, 20_000, 159_999, 160_000].map(after), [MS * 20, MS * 10, MS * 20 / 128, MS * 0]);
+    assert_eq!(
+        [19_999, 20_000, 159_999, 160_000].map(after),
+        [MS * 20, MS * 10, MS * 20 / 128, Duration::ZERO]
+    );
 }
 
 #[test]
@@ -129,7 +132,7 @@ fn only_a_number_that_was_sent_can_be_acked() {
 #[test]
 fn a_frame_is_reinjected_once_and_stays_in_flight() {
     let mut flight = sent_at(&[0, 10]);
-    assert_eq!([160, 170].map(|ms| flight.lateness(at(ms))), [MS * 0, MS * 10]);
+    assert_eq!([160, 170].map(|ms| flight.lateness(at(ms))), [Duration::ZERO, MS * 10]);
     assert_eq!(flight.reinject().count(), 2);
     assert_eq!(flight.lateness(at(170)), Duration::ZERO);
     send(&mut flight, at(170), true);
