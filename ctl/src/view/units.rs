@@ -6,7 +6,8 @@ use std::fmt::Display;
 fn scaled(mut value: f64, units: &[&str]) -> String {
     let mut unit = 0;
     while value >= 999.5 && unit + 1 < units.len() {
-        (value, unit) = (value / 1000.0, unit + 1);
+        value /= 1000.0;
+        unit += 1;
     }
     let decimals = usize::from(unit > 0 && value < 99.95);
     format!("{value:.decimals$}{}", units[unit])

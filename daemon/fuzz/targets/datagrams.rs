@@ -67,7 +67,7 @@ fn initiate(world: &mut World, bytes: &[u8], as_payload: bool) {
     world.inject(outside(ROGUE, 1), outside(SERVER, 0), &datagram);
 }
 
-/// The same in answer to the server, which is made to dial the rogue.
+/// The same in response to the server, which is made to dial the rogue.
 fn respond(world: &mut World, bytes: &[u8], as_payload: bool) {
     world.nodes[ROGUE].asleep = true;
     world.dial(SERVER, ROGUE);

@@ -10,7 +10,7 @@ use crate::{heap_of, percentile};
 const GAP: Duration = Duration::from_micros(115);
 const DATAGRAMS: usize = 6000;
 /// A trick that works too well is cut short.
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIME_LIMIT: Duration = Duration::from_secs(3);
 
 pub fn run() {
     let headings = ["% of a core", "median µs", "longest µs", "counted MB", "heap MB"];
@@ -24,7 +24,7 @@ fn measure(trick: Trick) -> [f64; 5] {
     let mut world = World::new(1, 0);
     let mut rogue = Rogue::connect(&mut world, CLIENT);
     let (mut times, mut total) = (Vec::new(), Duration::ZERO);
-    while times.len() < DATAGRAMS && total < PATIENCE {
+    while times.len() < DATAGRAMS && total < TIME_LIMIT {
         let frames = trick(&mut world, &rogue, times.len() as u64);
         let (datagram, start) = (rogue.seal(&frames), Instant::now());
         world.inject(outside(CLIENT, 1), outside(SERVER, 0), &datagram);

@@ -56,7 +56,8 @@ fn a_response_counts_however_many_tries_have_followed_its_own() {
 fn a_long_and_lossy_link_gets_one_session_within_seconds() {
     for seed in 0..30 {
         let mut world = World::new(1, seed);
-        (world.delay, world.loss) = (ms(350), 0.3);
+        world.delay = ms(350);
+        world.loss = 0.3;
         world.dial(CLIENT, SERVER);
         assert!(world.time_to_reach(CLIENT, SERVER) < seconds(6), "seed {seed}");
         world.run(seconds(20));
@@ -200,7 +201,8 @@ fn ends_that_dial_each_other_agree_on_one_session() {
     for seed in 0..60 {
         let mut world = World::new(1, seed);
         let (first, second) = if seed % 2 == 0 { (SERVER, CLIENT) } else { (CLIENT, SERVER) };
-        (world.delay, world.loss) = (ms(100), if seed < 20 { 0.0 } else { 0.3 });
+        world.delay = ms(100);
+        world.loss = if seed < 20 { 0.0 } else { 0.3 };
         world.dial(first, second);
         world.run(ms(u64::from(seed / 2 % 10) * 35));
         world.dial(second, first);

@@ -25,7 +25,8 @@ fn withhold(world: &mut World) -> Vec<u8> {
 fn rekeying_keeps_the_session_and_loses_no_packet() {
     for (delay, loss) in [(10, 0.0), (350, 0.0), (30, 0.1)] {
         let mut world = World::connected(1);
-        (world.delay, world.loss) = (ms(delay), loss);
+        world.delay = ms(delay);
+        world.loss = loss;
         world.assert_lossless(5000, ms(100), |_, _| {});
         assert_eq!((world.sessions(CLIENT), world.sessions(SERVER)), (1, 1));
         assert!(world.status(SERVER, CLIENT).handshake_age_s < Some(120.0));
