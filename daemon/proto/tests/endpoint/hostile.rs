@@ -37,6 +37,27 @@ fn no_trick_passes_the_memory_ceiling_or_costs_another_peer_a_packet() {
 }
 
 #[test]
+fn peers_that_save_their_credit_up_do_not_pass_the_total_together() {
+    for (peers, total_memory) in [(24, 32 << 20), (48, 64 << 20)] {
+        let mut world = World::new(peers, 0);
+        world.nodes[SERVER].endpoint.set_limits(Limits { peer_memory: total_memory, total_memory });
+        // Each gets its credit while nobody holds anything.
+        let mut rogues: Vec<_> = (1..=peers).map(|node| Rogue::connect(&mut world, node)).collect();
+        let mut held = vec![0; peers];
+        for rogue in &mut rogues {
+            for n in 0..3000 {
+                // Segment 0 never comes, so the decoder keeps all the others.
+                let frames = symbol(BULK, n + 1, 1, 0, &chunk(0, FIRST | LAST, None, &[0; 1400]));
+                rogue.send(&mut world, &frames);
+            }
+            held[rogue.node - 1] = world.status(SERVER, rogue.node).memory_bytes as usize;
+        }
+        let sum: usize = held.iter().sum();
+        assert!((total_memory / 8..=total_memory).contains(&sum), "{peers} peers hold {sum}: {held:?}");
+    }
+}
+
+#[test]
 fn costly_repairs_are_refused_beyond_a_share_of_decoding_work() {
     let mut world = beside_an_honest_client();
     let mut rogue = Rogue::connect(&mut world, ROGUE);

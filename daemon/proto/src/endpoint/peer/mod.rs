@@ -160,6 +160,7 @@ impl Peer {
     ) {
         self.expire(now, context);
         if let Some(established) = &mut self.established {
+            established.rebalance(&mut context.budget);
             established.session.handle_timers(now, &mut checked(self.id, routing, &mut self.drops, deliver));
         }
     }
@@ -181,6 +182,7 @@ impl Peer {
     ) -> Option<Transmit> {
         self.end_spent_session(now, context);
         let established = self.established.as_mut()?;
+        established.rebalance(&mut context.budget);
         let transmit = established.session.poll_transmit(now, established.keys.sealer(), buffer)?;
         established.keys.used(transmit.len);
         Some(transmit)
