@@ -16,6 +16,8 @@ for command; do
     cc) package=build-essential ;;
     dpkg-deb) package=dpkg ;;
     dpkg-shlibdeps) package=dpkg-dev ;;
+    gtlsclient) package=ngtcp2-client ;;
+    gtlsserver) package=ngtcp2-server ;;
     ip) package=iproute2 ;;
     nft) package=nftables ;;
     ping) package=iputils-ping ;;

@@ -18,7 +18,7 @@ DOCDIR := $(DATADIR)/doc/ctcp
 PREBUILT := $(or $(filter-out file,$(origin BINARIES)),$(and $(SUDO_USER),$(wildcard $(BINARIES)/ctcpd)))
 BUILD := $(if $(PREBUILT),,all)
 
-.PHONY: install uninstall deb packaging-tools
+.PHONY: install uninstall deb test-systemd packaging-tools
 
 install: $(BUILD)
 	install -D -m 755 -t "$(DESTDIR)$(BINDIR)" $(PROGRAMS:%="$(BINARIES)/%")
@@ -33,6 +33,7 @@ install: $(BUILD)
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/examples" packaging/examples/*.toml
 
 uninstall:
+	$(if $(DESTDIR),,test "$$(id -u)" != 0 || PATH="$(BINDIR):$$PATH:/usr/sbin" sh packaging/debian/prerm remove)
 	rm -f $(PROGRAMS:%="$(DESTDIR)$(BINDIR)/%") "$(DESTDIR)$(UNITDIR)/ctcpd@.service"
 	rm -f $(patsubst packaging/man/%,"$(DESTDIR)$(DATADIR)/man/man5/%",$(wildcard packaging/man/*.5))
 	rm -f $(patsubst packaging/man/%,"$(DESTDIR)$(DATADIR)/man/man8/%",$(wildcard packaging/man/*.8))
@@ -46,6 +47,11 @@ deb: $(BUILD)
 	rm -rf "$(DEB_DIR)/root"
 	$(MAKE) --no-print-directory install BINARIES="$(BINARIES)" PREFIX=/usr DESTDIR="$(DEB_DIR)/root"
 	sh packaging/debian/pack.sh "$(DEB_DIR)/root" "$(DEB_VERSION)" "$(DEB_DIR)"
+
+# As root. It downloads a small Debian system once, so it is no part of `make test`.
+test-systemd: deb
+	@$(NEED) ip mmdebstrap setpriv
+	sh packaging/systemd-test/run "$(TARGET_DIR)/systemd-test" "$(DEB_DIR)"/ctcp_$(DEB_VERSION)_*.deb $(ARGS)
 
 test: packaging-tools
 

@@ -33,7 +33,6 @@ Maintainer: ${DEBFULLNAME:-The CTCP authors} <${DEBEMAIL:-root@localhost}>
 Installed-Size: $(du -sk usr | cut -f1)
 Depends: ${depends#shlibs:Depends=}
 Recommends: nftables
-Suggests: systemd-resolved | resolvconf
 Section: net
 Priority: optional
 Description: network-coded multipath tunnel

@@ -2,16 +2,19 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use ctcpd::linux::parsers::{self, Offloaded, VIRTIO_HEADER};
-use ctcpd::protocol::Packet;
+use ctcpd::linux::parsers::{self, Offloaded, Unreachables, VIRTIO_HEADER};
+use ctcpd::protocol::{Packet, Time};
 use etherparse::{NetSlice, SlicedPacket, TransportSlice};
 
 use crate::support::packets::{tcp, udp};
 
-/// A frame from the TUN device. What it holds is then split as if a peer had sent it.
+/// A frame from the TUN device. What it holds is refused, and then split as if a peer had sent it.
 pub fn offload(input: &[u8]) {
     let mut frame = input.to_vec();
     let Some(packet) = parsers::unwrap(&mut frame) else { return };
+    if let Some(error) = Unreachables::default().answer(Time::ZERO, packet.bytes) {
+        assert!(error.len() <= 1280 && Unreachables::default().answer(Time::ZERO, error).is_none());
+    }
     let Some(offloaded) = Offloaded::parse(packet) else { return };
     let (mut scratch, mut joined) = (Vec::new(), Vec::new());
     let pieces = offloaded.write_pieces(&mut scratch, |headers, payload| {
@@ -64,8 +67,9 @@ pub fn dumps() -> Vec<Vec<u8>> {
     vec![[&17u32.to_ne_bytes()[..], &[1; 16], &16u32.to_ne_bytes(), &[2; 12]].concat()]
 }
 
-/// An answer from a name server, and the text of a `resolv.conf`.
+/// An answer from a name server, a query from a peer, and the text of a `resolv.conf`.
 pub fn dns(input: &[u8]) {
+    assert!(parsers::server_failure(input).is_none_or(|answer| answer[..2] == input[..2]));
     let addresses = parsers::parse_answer(input).map_or(0, |(_, addresses)| addresses.len());
     assert!(addresses + parsers::parse_resolv_conf(&String::from_utf8_lossy(input)).len() <= input.len() / 4);
 }

@@ -1,5 +1,8 @@
 //! The log: one line for each record, whatever a peer put into it, and only so many lines a second.
+//!
+//! Each level has its own budget. What a peer can cause at will is `info`, so it cannot hide a warning or an error.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::Mutex;
 use std::time::Duration;
@@ -7,9 +10,10 @@ use std::time::Duration;
 use log::{Level, Log, Metadata, Record};
 
 use super::clock;
+use super::rate_limit::RateLimit;
 use crate::protocol::Time;
 
-/// The lasting rate: at most some 20 MB a day, however a peer or a link misbehaves.
+/// The lasting rate of one level: some 20 MB a day at most, however a peer or a link misbehaves.
 const LINE_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Enough for a start with many warnings, or for every path of a few peers changing at once.
@@ -28,7 +32,7 @@ pub fn start() {
     });
     let inner = builder.build();
     log::set_max_level(inner.filter());
-    let _ = log::set_logger(Box::leak(Box::new(Limited { inner, budget: Mutex::default() })));
+    let _ = log::set_logger(Box::leak(Box::new(Limited { inner, budgets: Mutex::default() })));
 }
 
 /// The reason for a failed exit, which neither the filter nor the rate limit may hold back.
@@ -60,25 +64,27 @@ fn escape(text: &str) -> String {
 
 struct Limited {
     inner: env_logger::Logger,
-    budget: Mutex<Budget>,
+    budgets: Mutex<Budgets>,
 }
 
 #[derive(Default)]
+struct Budgets(BTreeMap<Level, Budget>);
+
 struct Budget {
-    /// A leaky bucket: when the lines so far will have drained.
-    drained_at: Time,
+    limit: RateLimit,
     suppressed: u64,
 }
 
-impl Budget {
-    /// If a line may be written: how many were held back since the last.
-    fn admit(&mut self, now: Time) -> Option<u64> {
-        if self.drained_at - now >= LINE_INTERVAL * BURST_LINES {
-            self.suppressed += 1;
+impl Budgets {
+    /// If a line may be written: how many of its level were held back since the last.
+    fn admit(&mut self, now: Time, level: Level) -> Option<u64> {
+        let fresh = || Budget { limit: RateLimit::new(LINE_INTERVAL, BURST_LINES), suppressed: 0 };
+        let budget = self.0.entry(level).or_insert_with(fresh);
+        if !budget.limit.admit(now) {
+            budget.suppressed += 1;
             return None;
         }
-        self.drained_at = self.drained_at.max(now) + LINE_INTERVAL;
-        Some(std::mem::take(&mut self.suppressed))
+        Some(std::mem::take(&mut budget.suppressed))
     }
 }
 
@@ -90,7 +96,7 @@ impl Log for Limited {
     fn log(&self, record: &Record<'_>) {
         // Whoever asks for debug output wants all of it.
         if self.inner.filter() <= Level::Info && self.inner.matches(record) {
-            match self.budget.lock().map_or(Some(0), |mut budget| budget.admit(clock::now())) {
+            match self.budgets.lock().map_or(Some(0), |mut it| it.admit(clock::now(), record.level())) {
                 None => return,
                 Some(0) => {}
                 Some(lines) => self.inner.log(
@@ -117,10 +123,14 @@ mod tests {
     }
 
     #[test]
-    fn a_flood_is_cut_off_and_then_counted() {
-        let mut budget = Budget::default();
-        let written = (0..1000).filter_map(|_| budget.admit(Time::ZERO)).count();
+    fn a_flood_is_cut_off_and_then_counted_and_hides_no_error() {
+        let mut budgets = Budgets::default();
+        let written = (0..1000).filter_map(|_| budgets.admit(Time::ZERO, Level::Info)).count();
         assert_eq!(written, BURST_LINES as usize);
-        assert_eq!(budget.admit(Time::ZERO + LINE_INTERVAL), Some(1000 - u64::from(BURST_LINES)));
+        assert_eq!([Level::Warn, Level::Error].map(|level| budgets.admit(Time::ZERO, level)), [Some(0); 2]);
+        assert_eq!(
+            budgets.admit(Time::ZERO + LINE_INTERVAL, Level::Info),
+            Some(1000 - u64::from(BURST_LINES))
+        );
     }
 }

@@ -6,6 +6,7 @@
 mod clock;
 mod control;
 mod daemon;
+mod dns_relay;
 mod error;
 mod files;
 mod host;
@@ -13,7 +14,9 @@ mod logging;
 mod names;
 mod netlink;
 mod privileges;
+mod rate_limit;
 mod reactor;
+mod resolv_conf;
 mod service;
 mod task;
 mod token;
@@ -30,9 +33,11 @@ use error::Error;
 /// What reads bytes from outside, for the fuzzer.
 #[doc(hidden)]
 pub mod parsers {
-    pub use super::names::{parse_answer, parse_resolv_conf};
+    pub use super::dns_relay::server_failure;
+    pub use super::names::parse_answer;
     pub use super::netlink::messages;
-    pub use super::tun::{Offloaded, VIRTIO_HEADER, unwrap};
+    pub use super::resolv_conf::parse as parse_resolv_conf;
+    pub use super::tun::{Offloaded, Unreachables, VIRTIO_HEADER, unwrap};
     pub use super::uplinks::{Ledger, Record};
 }
 
@@ -50,9 +55,11 @@ pub fn run(args: &Args) -> ExitCode {
 
 fn serve(args: &Args) -> Result<(), Error> {
     let supervisor = service::Supervisor::attach()?;
-    let config = daemon::ConfigFile::load(&args.config)?;
+    privileges::forbid_core_dumps()?;
     if args.cleanup {
-        return host::clean_up(config.interface());
+        return host::clean_up(&args.config);
     }
-    daemon::Daemon::start(config, supervisor)?.run()
+    let started =
+        daemon::ConfigFile::load(&args.config).and_then(|config| daemon::Daemon::start(config, supervisor));
+    started.map_err(|error| host::mention_kill_switch(error, &args.config))?.run()
 }

@@ -15,10 +15,16 @@ const READ: u32 = 0o4;
 const WRITE: u32 = 0o2;
 const SEARCH: u32 = 0o1;
 
+/// A core dump would hold the keys. This also keeps the user's other processes from tracing the daemon.
+pub fn forbid_core_dumps() -> Result<(), Error> {
+    nix::sys::prctl::set_dumpable(false)
+        .map_err(|cause| Error::cannot("turn core dumps off", cause, "allow prctl in the sandbox"))
+}
+
 /// Capabilities belong to a thread, so this must come before the first is spawned.
 pub fn restrict(config_file: &Path, interface: &Interface) -> Result<(), Error> {
     let failed =
-        |cause: String| Error::cannot("shed privileges", cause, "allow capset and prctl in the sandbox");
+        |cause: String| Error::cannot("drop privileges", cause, "allow capset and prctl in the sandbox");
     keep_only(&needed(config_file, interface)).map_err(|cause| failed(cause.to_string()))?;
     nix::sys::prctl::set_no_new_privs().map_err(|cause| failed(cause.to_string()))
 }

@@ -8,22 +8,35 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use sd_notify::NotifyState;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR2};
 
 use super::clock;
 use crate::protocol::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Signal {
-    Stop,
-    Reload,
+pub enum Phase {
+    /// Until `post_up` is done.
+    Starting,
+    Running,
+    /// From the signal on. Packets still flow until `pre_down` is done.
+    Stopping(Exit),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    /// SIGTERM or SIGINT: the user is done with the tunnel.
+    Final,
+    /// SIGUSR2, or a failure: the tunnel is still wanted, so its kill switch stays on.
+    Temporary,
 }
 
 /// The daemon's side of whoever started it: signals come in, and signs of life go out.
 pub struct Supervisor {
     started: Time,
+    phase: Phase,
     pipe: UnixStream,
     stop: Arc<AtomicBool>,
+    restart: Arc<AtomicBool>,
     reload: Arc<AtomicBool>,
     /// `None` unless the service manager asked for a watchdog.
     watchdog_interval: Option<Duration>,
@@ -37,13 +50,17 @@ impl Supervisor {
         pipe.set_nonblocking(true)?;
         let this = Supervisor {
             started: clock::now(),
+            phase: Phase::Starting,
             pipe,
             stop: Arc::default(),
+            restart: Arc::default(),
             reload: Arc::default(),
             watchdog_interval: sd_notify::watchdog_enabled().map(|timeout| timeout / 2),
             watchdog_at: Time::ZERO,
         };
-        for (signal, flag) in [(SIGTERM, &this.stop), (SIGINT, &this.stop), (SIGHUP, &this.reload)] {
+        for (signal, flag) in
+            [(SIGTERM, &this.stop), (SIGINT, &this.stop), (SIGUSR2, &this.restart), (SIGHUP, &this.reload)]
+        {
             signal_hook::flag::register(signal, Arc::clone(flag))?;
             signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
         }
@@ -54,12 +71,38 @@ impl Supervisor {
         now - self.started
     }
 
-    pub fn take_signal(&mut self) -> Option<Signal> {
+    pub fn phase(&self) -> Phase {
+        self.phase
+    }
+
+    /// Takes signals in, and tells whether one asks for a reload.
+    pub fn poll(&mut self) -> bool {
         while self.pipe.read(&mut [0; 64]).is_ok_and(|read| read > 0) {}
         if self.stop.load(Ordering::SeqCst) {
-            return Some(Signal::Stop);
+            self.enter(Phase::Stopping(Exit::Final));
+        } else if self.restart.load(Ordering::SeqCst) {
+            self.enter(Phase::Stopping(Exit::Temporary));
         }
-        self.reload.swap(false, Ordering::SeqCst).then_some(Signal::Reload)
+        self.phase == Phase::Running && self.reload.swap(false, Ordering::SeqCst)
+    }
+
+    pub fn enter(&mut self, phase: Phase) {
+        if std::mem::replace(&mut self.phase, phase) != phase {
+            notify(&[if phase == Phase::Running { NotifyState::Ready } else { NotifyState::Stopping }]);
+        }
+    }
+
+    /// Tells the service manager of a reload. [`Supervisor::reloaded`] must follow, whether or not it succeeds.
+    pub fn reloading(&self) {
+        if let (Phase::Running, Ok(stamp)) = (self.phase, NotifyState::monotonic_usec_now()) {
+            notify(&[NotifyState::Reloading, stamp]);
+        }
+    }
+
+    pub fn reloaded(&self) {
+        if self.phase == Phase::Running {
+            notify(&[NotifyState::Ready]);
+        }
     }
 
     /// Shows the service manager that the loop still turns, and returns when to call again.
@@ -77,21 +120,6 @@ impl AsRawFd for Supervisor {
     fn as_raw_fd(&self) -> RawFd {
         self.pipe.as_raw_fd()
     }
-}
-
-pub fn ready() {
-    notify(&[NotifyState::Ready]);
-}
-
-/// To be followed by [`ready`], whether or not the reload succeeds.
-pub fn reloading() {
-    if let Ok(stamp) = NotifyState::monotonic_usec_now() {
-        notify(&[NotifyState::Reloading, stamp]);
-    }
-}
-
-pub fn stopping() {
-    notify(&[NotifyState::Stopping]);
 }
 
 fn notify(state: &[NotifyState<'_>]) {

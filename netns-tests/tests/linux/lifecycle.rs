@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixDatagram, UnixStream};
+use std::os::unix::process::ExitStatusExt;
 
 use netns_tests::*;
 
@@ -159,6 +160,17 @@ fn a_daemon_started_as_root_keeps_only_the_network_capabilities() {
         }
         assert!(status.contains("NoNewPrivs:\t1"));
     }
+}
+
+#[test]
+fn a_crash_dumps_no_core() {
+    let host = Host::new("server");
+    host.write(CONFIG, Config::server().to_string());
+    let mut daemon =
+        host.spawn_sh(&format!("cd /run; ulimit -c $(ulimit -Hc); exec ctcpd --config {CONFIG}"));
+    eventually("ctcpd answers", || host.try_sh("ctcpctl status").ok());
+    let status = daemon.stop(Signal::SIGABRT);
+    assert!(status.signal().is_some() && !status.core_dumped());
 }
 
 #[test]

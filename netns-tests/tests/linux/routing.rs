@@ -4,11 +4,6 @@ use netns_tests::*;
 
 use crate::support::*;
 
-fn device_for(host: &Host, address: &str) -> String {
-    let route = host.sh(&format!("ip route get {address}"));
-    route.split_whitespace().skip_while(|word| *word != "dev").nth(1).unwrap().to_owned()
-}
-
 #[test]
 fn allowed_ips_become_routes_and_follow_a_reload() {
     let net = Network::new(1);

@@ -125,3 +125,25 @@ pub fn set_oddity(host: &Host, name: &str, value: i64) {
     host.write("/run/odd/draft", value.to_string());
     fs::rename(host.path("/run/odd/draft"), host.path(format!("/run/odd/{name}"))).unwrap();
 }
+
+pub fn device_for(host: &Host, address: &str) -> String {
+    let route = host.sh(&format!("ip route get {address}"));
+    route.split_whitespace().skip_while(|word| *word != "dev").nth(1).unwrap().to_owned()
+}
+
+/// A host at 10.N.0.2 and fd00:N::2 whose gateway is `parent`, which knows the link as `name`.
+pub fn attach(parent: &Host, name: &str, n: u8) -> Host {
+    let host = Host::new(name);
+    Wire::veth((&host, "eth0"), (parent, name));
+    parent.ip(&format!("address add 10.{n}.0.1/24 dev {name}\naddress add fd00:{n}::1/64 dev {name} nodad"));
+    host.ip(&format!(
+        "address add 10.{n}.0.2/24 dev eth0\nroute add default via 10.{n}.0.1
+         address add fd00:{n}::2/64 dev eth0 nodad\nroute add ::/0 via fd00:{n}::1"
+    ));
+    host
+}
+
+/// Whether `host` gets an answer to one ping, which has a second for it.
+pub fn pings(host: &Host, address: &str) -> bool {
+    host.try_sh(&format!("ping -nqc1 -W1 {address}")).ok()
+}

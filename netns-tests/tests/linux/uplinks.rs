@@ -100,6 +100,17 @@ fn a_pattern_picks_uplinks_and_ctcpctl_changes_them_under_a_connection() {
 }
 
 #[test]
+fn a_wildcard_takes_no_link_without_a_default_route_and_a_dropped_link_gets_a_warning() {
+    let (net, (_, config)) = (Network::new(2), Config::pair());
+    let _container = attach(&net.client, "docker0", 70);
+    let daemon = Daemon::start(&net.client, config.clone().uplink("*", ""));
+    wait_for_uplinks(&daemon, &["up0", "up1"]);
+    daemon.write_config(config.clone().uplink("up1", ""));
+    daemon.ctl("reload");
+    assert!(daemon.log().contains("up0 is not used") && !daemon.log().contains("docker0"));
+}
+
+#[test]
 fn two_modems_with_one_subnet_and_address_both_carry_traffic_under_strict_rp_filter() {
     let (mut net, mut modems) = (Network::new(0), Vec::new());
     net.client.sysctl("net.ipv4.conf.all.rp_filter", "1");

@@ -50,6 +50,12 @@ pub(super) fn read(
             return Err(field.flaw("public_key is this host's own: give the key of the other end"));
         }
         let peer = read_one(section, public_key, context)?;
+        if public_key.has_small_order() {
+            context.warn(field.flaw(
+                "public_key has small order, so anybody could claim it and this peer never connects: \
+                 give what `ctcpctl pubkey` prints on that peer",
+            ));
+        }
         taken.claim(&peer, section)?;
         if peer.endpoints.is_empty() && interface.listen_port.is_none() {
             let message = "cannot connect: give it an endpoint, or give [interface] a listen_port";

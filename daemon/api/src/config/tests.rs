@@ -202,6 +202,7 @@ fn what_is_allowed_but_odd_gets_a_warning() {
         ("\"tcpnc\"", "\"tcp-rlc\"", "floods"),
         ("\"0.0.0.0/0\", \"::/0\"", "\"10.77.0.0/24\"", "kill_switch blocks"),
         ("dns = [\"10.77.0.1\"]", "", "names may not resolve"),
+        (SERVER, &format!("{}=", "A".repeat(43)), "small order"),
     ] {
         let warnings = parse(edited(from, to).0).unwrap().warnings;
         assert!(warnings.len() == 1 && warnings[0].contains(cause), "{warnings:?}");

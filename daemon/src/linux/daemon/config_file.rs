@@ -50,6 +50,8 @@ impl ConfigFile {
             keep("offload", &old.offload, &mut new.offload),
             keep("control_socket", &old.control_socket, &mut new.control_socket),
             keep("state_file", &old.state_file, &mut new.state_file),
+            keep("post_up", &old.hooks.post_up, &mut new.hooks.post_up),
+            keep("pre_down", &old.hooks.pre_down, &mut new.hooks.pre_down),
         ];
         file.in_force.warnings.extend(warnings.into_iter().flatten());
         Ok(file)

@@ -11,10 +11,10 @@ use crate::config::Interface;
 use crate::linux::clock;
 use crate::linux::error::Error;
 use crate::linux::token::Source;
-use crate::linux::tun::{self, Tun};
+use crate::linux::tun::{self, Tun, Unreachables};
 use crate::linux::udp::Sockets;
 use crate::linux::uplinks::Topology;
-use crate::protocol::{Endpoint, MAX_BATCH, SocketId, Time};
+use crate::protocol::{DropReason, Endpoint, MAX_BATCH, Packet, SocketId, Time};
 
 /// What one source may bring in before the others and the sender get their turn. Each is some 100 µs
 /// of work: long enough to fill GSO batches, too short for a flood to delay anything noticeably.
@@ -33,6 +33,7 @@ pub struct DataPlane {
     endpoint: Endpoint,
     tun: Tun,
     tun_ready: bool,
+    unreachables: Unreachables,
     sockets: Sockets,
     listeners: Vec<SocketId>,
     /// One packet from the device, or one batch for a socket.
@@ -51,6 +52,7 @@ impl DataPlane {
             endpoint: new_endpoint(interface)?,
             tun,
             tun_ready: false,
+            unreachables: Unreachables::default(),
             sockets: Sockets::new(registry, interface.offload)?,
             listeners: Vec::new(),
             buffer: vec![0; tun::READ_BUFFER.max(MAX_BATCH)],
@@ -132,7 +134,11 @@ impl DataPlane {
             match self.tun.read(&mut self.buffer) {
                 Ok(Some(packet)) => {
                     bytes += packet.bytes.len();
-                    self.endpoint.handle_packet(now, packet);
+                    if self.endpoint.try_handle_packet(now, packet) == Err(DropReason::NoPeer)
+                        && let Some(error) = self.unreachables.answer(now, packet.bytes)
+                    {
+                        let _ = self.tun.write(Packet::plain(error));
+                    }
                 }
                 Err(cause) if cause.kind() == ErrorKind::WouldBlock => self.tun_ready = false,
                 Err(cause) if cause.raw_os_error() == Some(libc::EBADFD) => return Err(DeviceLost),
@@ -173,8 +179,14 @@ impl DataPlane {
 }
 
 pub fn new_endpoint(interface: &Interface) -> Result<Endpoint, Error> {
-    let seed = generate(&SystemRandom::new()).map_err(|_| {
+    let seed = kernel_entropy().ok_or_else(|| {
         Error::cannot("get random numbers", "getrandom failed", "allow that call in the sandbox")
     })?;
-    Ok(Endpoint::new(interface.private_key.clone(), interface.limits, seed.expose()))
+    let mut endpoint = Endpoint::new(interface.private_key.clone(), interface.limits, seed);
+    endpoint.set_entropy_source(kernel_entropy);
+    Ok(endpoint)
+}
+
+fn kernel_entropy() -> Option<[u8; 32]> {
+    Some(generate(&SystemRandom::new()).ok()?.expose())
 }

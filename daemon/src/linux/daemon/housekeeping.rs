@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::Daemon;
 use crate::linux::clock::{self, earliest};
 use crate::linux::error::Error;
-use crate::linux::service::Signal;
+use crate::linux::service::Exit;
 use crate::protocol::{Event, PeerId, Time};
 
 /// The second round sees what the first one changed, and what the kernel removed along with it.
@@ -13,11 +13,12 @@ const RECONCILE_ROUNDS: usize = 2;
 
 impl Daemon {
     /// Breaks when it is time to stop, and otherwise tells when to call again.
-    pub(super) fn housekeeping(&mut self, now: Time) -> Result<ControlFlow<(), Option<Time>>, Error> {
-        match self.supervisor.take_signal() {
-            Some(Signal::Stop) => return Ok(ControlFlow::Break(())),
-            Some(Signal::Reload) => self.reload(now, None),
-            None => {}
+    pub(super) fn housekeeping(&mut self, now: Time) -> Result<ControlFlow<Exit, Option<Time>>, Error> {
+        if self.supervisor.poll() {
+            self.reload(now, None);
+        }
+        if let Some(exit) = self.advance_phase() {
+            return Ok(ControlFlow::Break(exit));
         }
         if self.watcher.poll(now) {
             self.follow_network(now);
@@ -49,7 +50,7 @@ impl Daemon {
         for _ in 0..RECONCILE_ROUNDS {
             errors.clear();
             match self.watcher.scan(now) {
-                Ok(topology) if self.host.reconcile(topology, &mut errors) => continue,
+                Ok(topology) if self.host.reconcile(self.config.get(), topology, &mut errors) => continue,
                 Ok(_) => {}
                 Err(error) => errors.push(error),
             }
@@ -65,7 +66,12 @@ impl Daemon {
     pub(super) fn select_uplinks(&mut self, now: Time) {
         let topology = self.watcher.topology();
         self.underlay.select(now, topology, &self.config.interface().dns);
-        self.host.follow_uplinks(topology, &self.underlay, &mut self.problems);
+        self.host.follow_uplinks(
+            self.config.get(),
+            topology,
+            self.underlay.dialled_uplinks(),
+            &mut self.problems,
+        );
         self.redial(now, None);
     }
 
@@ -91,7 +97,10 @@ impl Daemon {
             let Some(peer) = self.peers.get_mut(id) else { continue };
             let name = peer.name();
             match event {
-                Event::Connected(_) => log::info!("{name}: connected"),
+                Event::Connected(_) => {
+                    log::info!("{name}: connected");
+                    peer.note_duplicate_key(self.data_plane.endpoint().has_duplicate_key(now, id));
+                }
                 Event::Disconnected(_) => log::info!("{name}: disconnected"),
                 Event::PathChanged { interface, state, .. } => {
                     log::info!("{name}: {interface} is {}", state.name())

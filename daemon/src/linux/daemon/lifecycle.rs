@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::{ConfigFile, Daemon, DataPlane, NetworkWatcher, Peers};
 use crate::config::Interface;
 use crate::linux::error::{Error, Problems};
-use crate::linux::host::HostSetup;
+use crate::linux::host::{HookRunner, HostSetup};
 use crate::linux::reactor::Reactor;
-use crate::linux::service::{self, Supervisor};
+use crate::linux::service::{Exit, Phase, Supervisor};
 use crate::linux::tun::Tun;
 use crate::linux::uplinks::Underlay;
 use crate::linux::{clock, control, privileges};
@@ -31,7 +31,9 @@ impl Daemon {
         let watcher = NetworkWatcher::new(&interface.name, &reactor)?;
         let mut problems = Problems::default();
         let underlay = Underlay::new(config.get(), reactor.waker(), &mut problems);
-        let host = HostSetup::start(config.get(), watcher.topology(), &reactor)?;
+        let host =
+            HostSetup::start(config.path(), config.get(), watcher.topology(), &reactor, &mut problems)?;
+        let hooks = HookRunner::new(interface, reactor.waker());
         let peers = Peers::new(config.get().tuning);
         let mut daemon = Daemon {
             reactor,
@@ -41,17 +43,31 @@ impl Daemon {
             watcher,
             underlay,
             host,
+            hooks,
             supervisor,
             problems,
             control,
         };
         daemon.config.get().warnings.iter().for_each(|warning| log::warn!("{warning}"));
         daemon.follow_config(clock::now());
-        daemon.announce();
         Ok(daemon)
     }
 
-    fn announce(&self) {
+    /// Runs the hooks, and moves on once they are done. Returns how to exit, when it is time to.
+    pub(super) fn advance_phase(&mut self) -> Option<Exit> {
+        let phase = self.supervisor.phase();
+        if matches!(phase, Phase::Stopping(_)) {
+            self.hooks.queue_pre_down();
+        }
+        match (self.hooks.poll(&mut self.problems), phase) {
+            (true, Phase::Starting) => self.announce(),
+            (true, Phase::Stopping(exit)) => return Some(exit),
+            _ => {}
+        }
+        None
+    }
+
+    fn announce(&mut self) {
         let Interface { name, private_key, listen_port, .. } = self.config.interface();
         let role = listen_port.map(|port| format!(", listening on UDP port {port}")).unwrap_or_default();
         log::info!(
@@ -59,15 +75,16 @@ impl Daemon {
             env!("CARGO_PKG_VERSION"),
             private_key.public()
         );
-        service::ready();
+        self.supervisor.enter(Phase::Running);
     }
 
     /// Closes the sessions, and leaves the host as it was found.
-    pub(super) fn stop(&mut self, failing: bool) -> Result<(), Error> {
-        service::stopping();
+    pub(super) fn stop(&mut self, exit: Exit) -> Result<(), Error> {
+        self.supervisor.enter(Phase::Stopping(exit));
+        self.hooks.finish();
         let now = clock::now();
         self.data_plane.close_sessions(now, self.watcher.topology());
-        let keep_kill_switch = failing && self.config.interface().kill_switch;
+        let keep_kill_switch = exit == Exit::Temporary && self.config.interface().kill_switch;
         let mut errors = self.host.stop(keep_kill_switch);
         errors.extend(self.underlay.close(now).err());
         if keep_kill_switch {

@@ -16,9 +16,9 @@ use std::ops::ControlFlow;
 use super::clock::{self, earliest};
 use super::control;
 use super::error::{Error, Problems};
-use super::host::HostSetup;
+use super::host::{HookRunner, HostSetup};
 use super::reactor::Reactor;
-use super::service::Supervisor;
+use super::service::{Exit, Supervisor};
 use super::token::Source;
 use super::uplinks::Underlay;
 use crate::protocol::Time;
@@ -36,6 +36,7 @@ pub struct Daemon {
     watcher: NetworkWatcher,
     underlay: Underlay,
     host: HostSetup,
+    hooks: HookRunner,
     supervisor: Supervisor,
     problems: Problems,
     /// Last, so that the socket is there for as long as anything else is.
@@ -46,11 +47,11 @@ impl Daemon {
     /// Runs until a signal says to stop or the device is lost, and then cleans up.
     pub fn run(mut self) -> Result<(), Error> {
         let outcome = self.serve();
-        let stopped = self.stop(outcome.is_err());
+        let stopped = self.stop(*outcome.as_ref().unwrap_or(&Exit::Temporary));
         outcome.and(stopped)
     }
 
-    fn serve(&mut self) -> Result<(), Error> {
+    fn serve(&mut self) -> Result<Exit, Error> {
         let mut busy = true;
         let mut timeout = None;
         let mut housekeeping_at = Some(Time::ZERO);
@@ -65,8 +66,10 @@ impl Daemon {
             }
             let mut now = clock::now();
             if housekeeping_at.is_some_and(|due| due <= now) {
-                let ControlFlow::Continue(next) = self.housekeeping(now)? else { return Ok(()) };
-                housekeeping_at = next;
+                housekeeping_at = match self.housekeeping(now)? {
+                    ControlFlow::Continue(next) => next,
+                    ControlFlow::Break(exit) => return Ok(exit),
+                };
                 now = clock::now();
             }
             if self.data_plane.receive() {

@@ -21,6 +21,8 @@ pub struct Peer {
     id: PeerId,
     config: config::Peer,
     dialer: Dialer,
+    /// Whether the log has told of a second machine with its key.
+    duplicate_logged: bool,
     tuning: Tuning,
 }
 
@@ -61,7 +63,8 @@ impl Peers {
                 endpoint.set_dials(now, id, &[]);
             }
             self.order.push(id);
-            self.by_id.insert(id, Peer { id, config: config.clone(), dialer, tuning });
+            self.by_id
+                .insert(id, Peer { id, config: config.clone(), dialer, duplicate_logged: false, tuning });
         }
     }
 
@@ -116,6 +119,17 @@ impl Peer {
 
     pub fn endpoints(&self) -> &[PeerAddress] {
         &self.config.endpoints
+    }
+
+    /// Warns once between reloads, so that a peer cannot use up the log's budget for warnings.
+    pub fn note_duplicate_key(&mut self, duplicate: bool) {
+        if duplicate && !std::mem::replace(&mut self.duplicate_logged, true) {
+            log::warn!(
+                "{}: two machines use the same private key, and keep ending each other's session: \
+                 give each its own with `ctcpctl peer add`",
+                self.name()
+            );
+        }
     }
 
     /// The next redial gives `interface` new source ports.

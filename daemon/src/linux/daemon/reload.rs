@@ -5,13 +5,12 @@ use super::{ConfigFile, Daemon};
 use crate::control::Response;
 use crate::linux::control::ClientId;
 use crate::linux::error::Error;
-use crate::linux::service;
 use crate::protocol::{Knob, Time};
 
 impl Daemon {
     /// For `client`, or for SIGHUP.
     pub(super) fn reload(&mut self, now: Time, client: Option<ClientId>) {
-        service::reloading();
+        self.supervisor.reloading();
         match self.config.read_again().and_then(|file| self.apply(now, file)) {
             Ok(()) => {
                 self.config.get().warnings.iter().for_each(|warning| log::warn!("{warning}"));
@@ -23,7 +22,7 @@ impl Daemon {
                 client.into_iter().for_each(|client| self.control.answer(client, &Response::error(&error)));
             }
         }
-        service::ready();
+        self.supervisor.reloaded();
     }
 
     /// A reload is answered once the firewall and the resolver have caught up.
@@ -45,7 +44,8 @@ impl Daemon {
         let moved = new.interface.listen_port != old.interface.listen_port;
         let old_listeners = moved.then(|| self.data_plane.listen(new.interface.listen_port)).transpose()?;
 
-        self.host.reconfigure(new, self.watcher.topology(), &mut self.problems);
+        let network = &self.watcher.topology().network;
+        self.host.reconfigure(&old.interface, &new.interface, network, &self.reactor, &mut self.problems);
         self.data_plane.endpoint_mut().set_limits(new.interface.limits);
         if let Some(fresh) = endpoint {
             self.data_plane.close_sessions(now, self.watcher.topology());

@@ -1,35 +1,23 @@
 //! Every change that the daemon makes to the host, and the way back from each.
+//!
+//! What the host should look like is computed afresh from the configuration and a snapshot of the network,
+//! and then compared with what is there. So nothing depends on having seen every event.
 
+mod cleanup;
 mod command;
 mod dns;
 mod firewall;
+mod forwarding;
+mod hooks;
 mod journal;
+mod prefixes;
+mod reconciler;
 mod routing;
-mod services;
 mod setup;
 mod sysctl;
+mod zones;
 
-use super::control;
-use super::error::Error;
-use super::netlink::Netlink;
-use crate::config::Interface;
-
-use journal::Journal;
-
+pub use cleanup::{clean_up, mention_kill_switch};
+pub use forwarding::forwards;
+pub use hooks::HookRunner;
 pub use setup::HostSetup;
-pub use sysctl::forwards;
-
-/// Undoes what a daemon that was killed has left behind.
-pub fn clean_up(interface: &Interface) -> Result<(), Error> {
-    control::remove_stale(&interface.control_socket)?;
-    let mut journal = Journal::recover(interface);
-    if journal.resolver_is_set() {
-        dns::clear(&interface.name);
-        journal.note_resolver(false)?;
-    }
-    routing::clear_rules(&mut Netlink::open()?, &interface.name)?;
-    match firewall::load(&interface.name, None) {
-        Err(error) if interface.kill_switch || interface.masquerade => Err(error),
-        _ => Ok(()),
-    }
-}

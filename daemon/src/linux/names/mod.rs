@@ -21,7 +21,7 @@ use crate::config::PeerAddress;
 use crate::protocol::Time;
 
 pub use direct::parse_answer;
-pub use servers::{NameServers, parse_resolv_conf};
+pub use servers::NameServers;
 
 /// How long the system's resolver has to itself. Most answers take a tenth of this.
 const HEAD_START: Duration = Duration::from_millis(400);

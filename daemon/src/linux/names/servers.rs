@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::net::IpAddr;
 use std::path::PathBuf;
 
+use crate::linux::resolv_conf::{self, RESOLV_CONF, RESOLVED_UPSTREAMS};
 use crate::linux::uplinks::{Topology, Uplink};
 
 /// Behind a local stub, or once `dns` has taken the first over, the real servers are in the others.
-const RESOLV_CONFS: [&str; 3] =
-    ["/etc/resolv.conf", "/run/systemd/resolve/resolv.conf", "/run/NetworkManager/no-stub-resolv.conf"];
+const RESOLV_CONFS: [&str; 3] = [RESOLV_CONF, RESOLVED_UPSTREAMS, "/run/NetworkManager/no-stub-resolv.conf"];
 
 /// Where openresolv and Debian's resolvconf keep one such file for each interface.
 const RESOLVCONF_DIRECTORIES: [&str; 2] = ["/run/resolvconf/interfaces", "/run/resolvconf/interface"];
@@ -81,25 +81,5 @@ impl NameServers {
 fn configured() -> BTreeSet<IpAddr> {
     let per_interface = RESOLVCONF_DIRECTORIES.iter().flat_map(std::fs::read_dir).flatten().flatten();
     let files = RESOLV_CONFS.iter().map(PathBuf::from).chain(per_interface.map(|entry| entry.path()));
-    files.flat_map(std::fs::read_to_string).flat_map(|text| parse_resolv_conf(&text)).collect()
-}
-
-pub fn parse_resolv_conf(resolv_conf: &str) -> Vec<IpAddr> {
-    let server = |line: &str| {
-        let mut words = line.split([' ', '\t', '%']).filter(|word| !word.is_empty());
-        words.next().filter(|word| *word == "nameserver")?;
-        words.next()?.parse().ok()
-    };
-    resolv_conf.lines().filter_map(server).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_nameserver_lines_count_and_a_scope_is_dropped() {
-        let text = "# nameserver 192.0.2.9\nsearch lan\nnameserver\t192.0.2.1 # home\r\nnameserver fe80::1%wlan0\nnameserver";
-        assert_eq!(parse_resolv_conf(text), ["192.0.2.1", "fe80::1"].map(|ip| ip.parse::<IpAddr>().unwrap()));
-    }
+    files.flat_map(|file| resolv_conf::parse_with_former(&resolv_conf::read(&file))).collect()
 }

@@ -6,19 +6,21 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::os::fd::{AsRawFd, RawFd};
 
+use ipnet::IpNet;
 use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST};
 use netlink_packet_core::{NetlinkMessage, NetlinkPayload};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use netlink_sys::{Socket, protocols};
 use nix::errno::Errno;
 use nix::sys::socket::{MsgFlags, recv};
+use serde::{Deserialize, Serialize};
 
-pub use network::{Link, LinkKind, MAIN_TABLE, Network, Route};
+pub use network::{Link, LinkKind, MAIN_TABLE, Network, PROTOCOL, Route};
 
 /// The kernel puts at most this much of a dump into one datagram.
 const DUMP_BYTES: usize = 32 << 10;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Family {
     V4,
     V6,
@@ -36,6 +38,10 @@ impl Family {
             Family::V4 => Ipv4Addr::UNSPECIFIED.into(),
             Family::V6 => Ipv6Addr::UNSPECIFIED.into(),
         }
+    }
+
+    pub fn default_route(self) -> IpNet {
+        IpNet::new_assert(self.unspecified(), 0)
     }
 
     pub fn for_netlink(self) -> AddressFamily {

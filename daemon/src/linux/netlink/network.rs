@@ -6,7 +6,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
-use netlink_packet_route::link::{InfoData, InfoKind, InfoVxlan, LinkInfo};
+use netlink_packet_route::link::{InfoData, InfoKind, InfoPortKind, InfoVxlan, LinkInfo};
 use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkLayerType, LinkMessage};
 use netlink_packet_route::route::{RouteAddress, RouteAttribute, RouteMessage, RouteType, RouteVia};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
@@ -14,6 +14,9 @@ use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 use super::{Family, Netlink};
 
 pub const MAIN_TABLE: u32 = libc::RT_TABLE_MAIN as u32;
+
+/// Marks routes and rules as ours; no routing daemon is registered under this number.
+pub const PROTOCOL: u8 = 85;
 
 /// The kernel's own limit on devices stacked on one another.
 const MAX_NESTING: usize = 8;
@@ -23,6 +26,8 @@ pub struct Network {
     pub links: Vec<Link>,
     /// The unicast routes of every table, one for each next hop.
     pub routes: Vec<Route>,
+    /// The copies that tunnels have made of the default routes among those. They say nothing about a link.
+    pub return_routes: Vec<Route>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -33,6 +38,10 @@ pub struct Link {
     /// Administratively.
     pub up: bool,
     pub carrier: bool,
+    pub is_bridge: bool,
+    pub is_bridge_port: bool,
+    /// Whether it has an address with a lifetime, as those from DHCP and router advertisements have.
+    pub is_leased: bool,
     /// The link that this one sends through, where the kernel knows.
     pub lower: Option<u32>,
     /// Those that can be used: none that is tentative or a duplicate.
@@ -48,7 +57,7 @@ pub enum LinkKind {
     Tunnel,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Route {
     pub destination: IpNet,
     pub link: u32,
@@ -87,6 +96,12 @@ impl Network {
         for (link, _) in network.links.iter_mut().zip(tunnels).filter(|(_, tunnel)| *tunnel) {
             link.kind = LinkKind::Tunnel;
         }
+        let is_ordinary =
+            |index| network.links.iter().any(|it| it.index == index && it.kind == LinkKind::Ordinary);
+        let copies = network.routes.extract_if(.., |route| {
+            route.protocol == PROTOCOL && route.table != MAIN_TABLE && is_ordinary(route.link)
+        });
+        network.return_routes = copies.collect();
         Ok(network)
     }
 
@@ -140,6 +155,7 @@ impl Network {
         let link = self.links.iter_mut().find(|link| link.index == message.header.index);
         if let (Some(link), Some(address), false) = (link, address, tentative) {
             link.addresses.extend(IpNet::new(address, message.header.prefix_len));
+            link.is_leased |= !flags.contains(AddressHeaderFlags::Permanent);
         }
     }
 }
@@ -182,6 +198,8 @@ fn read_info(link: &mut Link, info: &LinkInfo, layer: LinkLayerType) {
             Tun | Wireguard | Vxlan | Geneve | BareUdp | IpIp | Ip6Tnl | SitTun | GreTun | GreTun6 | GreTap
             | GreTap6 | Vti | Vti6 | Xfrm,
         ) => link.kind = LinkKind::Tunnel,
+        LinkInfo::Kind(Bridge) => link.is_bridge = true,
+        LinkInfo::PortKind(InfoPortKind::Bridge) => link.is_bridge_port = true,
         LinkInfo::Kind(Other(kind)) if kind.starts_with("ovpn") => link.kind = LinkKind::Tunnel,
         LinkInfo::Data(InfoData::Vxlan(options)) => {
             for option in options {

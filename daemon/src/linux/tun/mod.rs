@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 mod offload;
+mod unreachable;
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, IoSlice, Read, Write};
@@ -15,6 +16,7 @@ use super::error::Error;
 use crate::protocol::{MAX_PACKET, Packet};
 
 pub use offload::{MAX_PIECES, Offloaded, VIRTIO_HEADER, unwrap};
+pub use unreachable::Unreachables;
 
 /// What [`Tun::read`] needs.
 pub const READ_BUFFER: usize = VIRTIO_HEADER + MAX_PACKET;

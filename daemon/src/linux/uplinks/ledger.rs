@@ -134,7 +134,7 @@ impl Ledger {
 
     pub fn save(&self, path: &Path) -> Result<(), Error> {
         let text = serde_json::to_string_pretty(self).map_err(Error::new)? + "\n";
-        files::write_atomically(path, text.as_bytes()).map_err(|cause| {
+        files::write_atomically(path, text.as_bytes(), files::PRIVATE).map_err(|cause| {
             let action = format!("save the data usage in {}", path.display());
             Error::cannot(action, cause, "set state_file to a place that ctcpd may write")
         })

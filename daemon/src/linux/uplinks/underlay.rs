@@ -96,12 +96,12 @@ impl Underlay {
         &self.warnings
     }
 
-    pub fn uplinks(&self) -> &[Uplink] {
-        &self.uplinks
+    /// Those that peers are dialled over: none, on a server that only listens.
+    pub fn dialled_uplinks(&self) -> &[Uplink] {
+        if self.dials() { &self.uplinks } else { &[] }
     }
 
-    /// Whether this end dials any peer.
-    pub fn dials(&self) -> bool {
+    fn dials(&self) -> bool {
         !self.endpoints.is_empty()
     }
 

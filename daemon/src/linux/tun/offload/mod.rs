@@ -21,6 +21,10 @@ const GSO_ECN: u8 = 0x80;
 /// peer that wants 64 KB cut into single bytes meets the limit; it gets longer pieces.
 pub const MAX_PIECES: usize = 128;
 
+/// A smaller MSS is raised to this, the least that Linux lets a socket ask for. It keeps a peer from having
+/// one datagram cut into a packet for every few bytes.
+const MIN_MSS: usize = 88;
+
 const IPV6_HEADER: usize = 40;
 const TCP_SEQUENCE: usize = 4;
 const TCP_FLAGS: usize = 13;
@@ -71,7 +75,7 @@ impl<'a> Offloaded<'a> {
             return None;
         }
         let (headers, payload) = packet.bytes.split_at(len - tcp.payload().len());
-        let mss = usize::from(packet.mss).max(payload.len().div_ceil(MAX_PIECES)).max(1);
+        let mss = usize::from(packet.mss).max(payload.len().div_ceil(MAX_PIECES)).max(MIN_MSS);
         Some(Offloaded { headers, payload, tcp_at: len - tcp.slice().len(), ipv4, mss })
     }
 

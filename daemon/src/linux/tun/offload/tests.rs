@@ -97,6 +97,7 @@ fn an_mss_of_one_is_raised_to_bound_the_work() {
     assert_eq!(pieces(&big, 1).unwrap().len(), MAX_PIECES);
     assert_eq!(unwrap(&mut whole(&big, 1).unwrap()).unwrap().mss, 512);
     assert_eq!(unwrap(&mut whole(&big, 1400).unwrap()).unwrap().mss, 1400);
+    assert_eq!(pieces(&build(tcp(true, 0), &payload(1024)), 1).unwrap().len(), 12);
 }
 
 #[test]
