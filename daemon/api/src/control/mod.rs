@@ -78,6 +78,10 @@ pub enum Response {
 
 impl Request {
     /// Reads one line. The error is the answer to send.
+    #[expect(
+        clippy::result_large_err,
+        reason = "callers rely on the signature, and a request is no hot path"
+    )]
     pub fn from_line(line: &[u8]) -> Result<Request, Response> {
         if line.len() > MAX_REQUEST {
             return Err(Response::error(format!("a request may have {MAX_REQUEST} bytes at most")));

@@ -114,16 +114,16 @@ impl DataPlane {
             let mut arrived = None;
             datagrams += sockets.receive(|route, datagram| {
                 let now = *arrived.get_or_insert_with(clock::now);
-                endpoint.handle_datagram(now, route, datagram, &mut |packet| {
-                    // The kernel's TCP answers within the write, and its ACK can share a datagram with ours.
-                    *tun_ready = true;
-                    if let Err(cause) = tun.write(packet) {
-                        log::debug!("the device refused a packet of {} bytes: {cause}", packet.bytes.len());
-                    }
-                });
+                endpoint.handle_datagram(now, route, datagram, &mut |packet| deliver(tun, tun_ready, packet));
             });
         }
         datagrams > 0
+    }
+
+    /// Runs the protocol's timers, which may release packets to the device.
+    pub fn handle_timers(&mut self, now: Time) {
+        let DataPlane { endpoint, tun, tun_ready, .. } = self;
+        endpoint.handle_timers(now, &mut |packet| deliver(tun, tun_ready, packet));
     }
 
     /// Device to queues. Tells whether anything came.
@@ -175,6 +175,14 @@ impl DataPlane {
             self.route_cache.clear();
         }
         *self.route_cache.entry(remote).or_insert_with(|| topology.egress_override(remote).unwrap_or(0))
+    }
+}
+
+fn deliver(tun: &mut Tun, tun_ready: &mut bool, packet: Packet<'_>) {
+    // The kernel's TCP answers within the write, and its ACK can share a datagram with ours.
+    *tun_ready = true;
+    if let Err(cause) = tun.write(packet) {
+        log::debug!("the device refused a packet of {} bytes: {cause}", packet.bytes.len());
     }
 }
 

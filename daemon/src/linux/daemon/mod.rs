@@ -80,7 +80,7 @@ impl Daemon {
                 now = clock::now();
             }
             if timeout.is_some_and(|due| due <= now) {
-                self.data_plane.endpoint_mut().handle_timeout(now);
+                self.data_plane.handle_timers(now);
             }
             let sent_all = self.data_plane.transmit(now, self.watcher.topology());
             let redialled = self.handle_events(now);

@@ -67,6 +67,8 @@ impl Daemon {
 
     /// Brings peers, names, routes and uplinks in line with the configuration.
     pub(super) fn follow_config(&mut self, now: Time) {
+        let own: Vec<_> = self.config.interface().addresses.iter().map(|address| address.addr()).collect();
+        self.data_plane.endpoint_mut().pace_delivery(&own);
         self.peers.follow(now, self.config.get(), &mut self.data_plane);
         self.underlay.set_peers(&self.config.get().peers);
         self.follow_network(now);
