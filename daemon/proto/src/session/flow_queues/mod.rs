@@ -139,9 +139,7 @@ impl FlowQueues {
         let mut since = now;
         if let Some(older) = flow.queue.supersede(now, facts) {
             since = older.since;
-            self.backlog[flow.class] -= older.bytes.len();
-            self.pool.give(older.bytes, self.params.memory);
-            drops.count(DropReason::Superseded);
+            self.drop_whole(slot, older, DropReason::Superseded, drops);
         }
         let offloaded = packet.mss != 0;
         let prefix = &packet.mss.to_be_bytes()[..if offloaded { MSS_PREFIX } else { 0 }];
@@ -185,7 +183,10 @@ impl FlowQueues {
             let Some(slot) = waiting.take(EVICTION_SEARCH).max_by_key(backlog) else { break };
             let goal = backlog(&slot) - backlog(&slot).div_ceil(EVICTED_PARTS);
             while self.flows[slot].queue.backlog() > goal {
-                self.discard(slot, DropReason::QueueFull, drops);
+                match self.flows[slot].queue.pop_steered_tail() {
+                    Some(packet) => self.drop_whole(slot, packet, DropReason::QueueFull, drops),
+                    None => self.discard(slot, DropReason::QueueFull, drops),
+                }
             }
         }
         if self.pool.memory() > self.params.memory {
@@ -195,6 +196,14 @@ impl FlowQueues {
 
     // Dropping.
 
+    /// Accounts for a packet that has been taken from a flow's queue before any of it left.
+    fn drop_whole(&mut self, slot: Slot, packet: Queued, reason: DropReason, drops: &mut DropCounts) {
+        self.backlog[self.flows[slot].class] -= packet.bytes.len();
+        self.pool.give(packet.bytes, self.params.memory);
+        drops.count(reason);
+    }
+
+    /// Drops a flow's first packet.
     fn discard(&mut self, slot: Slot, reason: DropReason, drops: &mut DropCounts) {
         let flow = &mut self.flows[slot];
         if let Some(lane) = flow.binding.lane().filter(|_| flow.queue.is_mid_packet()) {

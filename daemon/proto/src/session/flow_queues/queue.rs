@@ -90,6 +90,14 @@ impl Queue {
         Some(packet)
     }
 
+    /// Takes back the last packet if its flow is steered. A gap further ahead would hold up all behind it.
+    pub(super) fn pop_steered_tail(&mut self) -> Option<Queued> {
+        let untouched = self.cut == 0 || self.packets.len() > 1;
+        let packet = self.packets.pop_back_if(|packet| packet.facts.steered && untouched)?;
+        self.backlog -= packet.bytes.len();
+        Some(packet)
+    }
+
     /// As much of the first packet as fits in `room` bytes.
     pub(super) fn peek(&self, room: usize) -> Option<Piece<'_>> {
         let packet = self.packets.front()?;

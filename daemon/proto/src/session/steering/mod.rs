@@ -33,6 +33,12 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// only shrink if an ack covers a unit, and two segments are a little over this.
 const MAX_SCALE: u8 = 11;
 
+/// Ethernet's. A window of a few smaller segments would only cost more acks.
+const USUAL_MSS: u16 = 1460;
+
+/// The window in a SYN holds at least this much of the flow's share: two round trips to a distant origin.
+const FIRST_ROUNDS: Duration = Duration::from_millis(400);
+
 /// What the paths can give.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SteeringParams {
@@ -95,15 +101,15 @@ impl Steering {
         }
         let Some(connection) = self.connections.get_mut(&flow) else { return false };
         let before = std::mem::replace(&mut connection.seen_at, now);
-        let (obeys, keep) = match &mut connection.phase {
-            Phase::Established(window) => (window.handle_data(now, segment), !tcp.fin()),
-            Phase::SynReceived(far) if tcp.syn() => {
-                let window = establish(Syn::of(segment), *far, now, Some(now - before));
-                (false, window.map(|window| connection.phase = Phase::Established(window)).is_some())
+        let obeys = match &mut connection.phase {
+            Phase::Established(window) => window.handle_data(now, segment),
+            &mut Phase::SynReceived(far) if tcp.syn() => {
+                self.establish(now, flow, Syn::of(segment), far, Some(now - before));
+                false
             }
-            Phase::SynReceived(_) | Phase::SynSent(_) => (false, false),
+            Phase::SynReceived(_) | Phase::SynSent(_) => false,
         };
-        if tcp.rst() || !keep {
+        if tcp.rst() || tcp.fin() {
             self.connections.remove(&flow);
         }
         obeys
@@ -118,28 +124,45 @@ impl Steering {
         standing: impl FnOnce() -> Standing,
     ) -> Option<&[u8]> {
         let tcp = segment.header();
-        if tcp.syn() && !tcp.ack() {
-            self.open(now, flow, Phase::SynReceived(Syn::of(segment)));
-            return None;
-        }
-        let connection = self.connections.get_mut(&flow)?;
-        let keep = match &mut connection.phase {
-            _ if tcp.rst() => false,
-            Phase::Established(window) if tcp.ack() && !tcp.syn() => {
-                let lower = window.handle_ack(now, segment, self.params, standing)?;
-                segment.write_with_window(lower, &mut self.rewritten);
-                return Some(&self.rewritten);
-            }
-            Phase::SynSent(near) if tcp.syn() => {
-                let window = establish(*near, Syn::of(segment), now, None);
-                window.map(|window| connection.phase = Phase::Established(window)).is_some()
-            }
-            _ => true,
-        };
-        if !keep {
+        let shown = if tcp.rst() {
             self.connections.remove(&flow);
+            return None;
+        } else if tcp.syn() {
+            self.handle_far_syn(now, flow, segment, standing())?
+        } else {
+            let Phase::Established(window) = &mut self.connections.get_mut(&flow)?.phase else { return None };
+            tcp.ack().then(|| window.handle_ack(now, segment, self.params, standing))?
+        };
+        (shown < tcp.window_size()).then(|| {
+            segment.write_with_window(shown, &mut self.rewritten);
+            &self.rewritten[..]
+        })
+    }
+
+    /// Returns the window to show in it. That is a promise too, which a thousand new flows would all take up.
+    fn handle_far_syn(&mut self, now: Time, flow: FlowId, segment: &Segment, standing: Standing) -> Option<u16> {
+        let mut far = Syn::of(segment);
+        // A lone flow's first rounds come before its round trip is known, and must not be held up.
+        let params = SteeringParams { queue_time: self.params.queue_time.max(FIRST_ROUNDS), ..self.params };
+        far.window = far.window.min(window::allowance(params, standing, Duration::ZERO, far.mss()) as u16);
+        if !segment.header().ack() {
+            self.open(now, flow, Phase::SynReceived(far));
+        } else if let Phase::SynSent(near) = self.connections.get(&flow)?.phase {
+            self.establish(now, flow, near, far, None);
         }
-        None
+        (self.connections.contains_key(&flow) && far.is_steerable()).then_some(far.window)
+    }
+
+    /// `near_rtt` is the round trip to the near host, if that is known yet.
+    fn establish(&mut self, now: Time, flow: FlowId, near: Syn, far: Syn, near_rtt: Option<Duration>) {
+        if near.options.window_protected || !far.is_steerable() {
+            self.connections.remove(&flow);
+            return;
+        }
+        // The window is scaled only if both ends offered that.
+        let scale = near.options.window_scale.and(far.options.window_scale).unwrap_or(0);
+        let window = Window::new(now, near.sequence.wrapping_add(1), far.window, scale, far.mss(), near_rtt);
+        self.connections.insert(flow, Connection { phase: Phase::Established(window), seen_at: now });
     }
 
     fn open(&mut self, now: Time, flow: FlowId, phase: Phase) {
@@ -179,14 +202,16 @@ impl Syn {
         let tcp = segment.header();
         Syn { options: segment.syn_options(), sequence: tcp.sequence_number(), window: tcp.window_size() }
     }
-}
 
-/// `None` for a connection that must be left alone. `near_rtt` is the round trip to the near host, if known yet.
-fn establish(near: Syn, far: Syn, now: Time, near_rtt: Option<Duration>) -> Option<Window> {
-    // The window is scaled only if both ends offered that.
-    let scale = near.options.window_scale.and(far.options.window_scale).unwrap_or(0);
-    let steerable = scale <= MAX_SCALE && !near.options.window_protected && !far.options.window_protected;
-    steerable.then(|| Window::new(now, near.sequence.wrapping_add(1), far.window, scale, near_rtt))
+    /// Whether the window of the host that sent this may be lowered.
+    fn is_steerable(&self) -> bool {
+        !self.options.window_protected && self.options.window_scale.is_none_or(|scale| scale <= MAX_SCALE)
+    }
+
+    /// The longest segment that its host takes.
+    fn mss(&self) -> u16 {
+        self.options.mss.unwrap_or(0).max(USUAL_MSS)
+    }
 }
 
 #[cfg(test)]

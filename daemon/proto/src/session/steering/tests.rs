@@ -89,12 +89,22 @@ fn the_edge_is_the_allowance_beyond_what_has_left_the_queue() {
 
 #[test]
 fn flows_divide_the_allowance_down_to_a_few_packets() {
-    for (flows, allowance) in [(4, ALLOWANCE / 4), (1000, 6000)] {
+    for (flows, allowance) in [(4, ALLOWANCE / 4), (1000, 2920)] {
         let mut bench = Bench::accepted(scale(7), scale(7));
         bench.send(60_000);
         bench.standing.flows = flows;
         assert_eq!(bench.ack(60_000), units(allowance));
     }
+}
+
+#[test]
+fn the_window_in_a_syn_is_lowered_only_beside_many_flows() {
+    let syn = Tcp { syn: true, window: 60_000, options: scale(7), ..Tcp::default() };
+    let mut bench = Bench::new();
+    assert_eq!(bench.inbound(syn.clone()), 60_000);
+    bench.standing.flows = 100;
+    assert_eq!(bench.inbound(syn.clone()), 4000);
+    assert_eq!(bench.inbound(Tcp { options: vec![1, 1, 30, 2], ..syn }), 60_000);
 }
 
 #[test]

@@ -12,14 +12,12 @@ use std::time::Duration;
 
 use super::SteeringParams;
 use crate::Time;
-use crate::session::congestion::DATAGRAM;
 use crate::session::delay::WindowedMin;
 use crate::session::flow_queues::Standing;
 use crate::session::packet::{Segment, precedes};
 
-/// However small its share, a sender may queue this much: with less, its receiver delays the acks, and a loss
-/// before the tunnel takes a timeout to find.
-const MIN_ALLOWANCE: f64 = 4.0 * DATAGRAM as f64;
+/// However small its share, a sender may queue this many segments: with fewer, its receiver delays every ack.
+const MIN_SEGMENTS: u32 = 2;
 
 /// The near round trip is the least sample of one or two such spans. A sample is too long if the sender was not
 /// waiting for the window, which does no harm while its queue is short, and ends when it is not.
@@ -48,6 +46,7 @@ struct Probe {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Window {
     scale: u8,
+    mss: u16,
     /// The sequence number after the newest data.
     next: u32,
     /// The furthest right edge that the sender has been shown.
@@ -68,10 +67,12 @@ impl Window {
         first: u32,
         window: u16,
         scale: u8,
+ mss: u16,
         handshake_rtt: Option<Duration>,
     ) -> Window {
         Window {
             scale,
+            mss,
             next: first,
             edge: first.wrapping_add(window.into()),
             last: None,
@@ -104,14 +105,14 @@ impl Window {
         !precedes(self.edge, end)
     }
 
-    /// Returns the value for the ack's window field, if that is lower than its own.
+    /// Returns the value for the ack's window field, which is no higher than its own.
     pub(super) fn handle_ack(
         &mut self,
         now: Time,
         segment: &Segment,
         params: SteeringParams,
         standing: impl FnOnce() -> Standing,
-    ) -> Option<u16> {
+    ) -> u16 {
         let (ack, offered) = (segment.header().acknowledgment_number(), segment.header().window_size());
         self.confirmed = true;
         let repeated = self.last.filter(|last| last.ack == ack && last.offered == offered);
@@ -119,7 +120,7 @@ impl Window {
             // Without SACK, only an ack with an unchanged window counts as a duplicate.
             Some(last) if !segment.has_sack() => last.shown,
             // The transfer runs the other way, and copying its packets would gain nothing.
-            _ if !segment.payload().is_empty() && distance(ack, self.next) < MIN_ALLOWANCE => offered,
+            _ if !segment.payload().is_empty() && distance(ack, self.next) < least_allowance(self.mss) => offered,
             _ => self.wanted(ack, params, standing()).min(offered.into()) as u16,
         };
         self.last = Some(Advertisement { ack, offered, shown });
@@ -128,15 +129,14 @@ impl Window {
             self.probe.get_or_insert(Probe { edge: self.edge, at: now });
             self.edge = edge;
         }
-        (shown < offered).then_some(shown)
+        shown
     }
 
     /// The window field that gives the flow its allowance, and takes back nothing that it has been shown.
     fn wanted(&self, ack: u32, params: SteeringParams, standing: Standing) -> u32 {
-        let queue = params.rate.bytes_in(params.queue_time).min(params.max_queue as f64);
-        let allowance = (queue + params.rate.bytes_in(self.near_rtt())) / standing.flows as f64;
+        let allowance = allowance(params, standing, self.near_rtt(), self.mss);
         let dequeued = (distance(ack, self.next) - standing.backlog as f64).max(0.0);
-        let bytes = (dequeued + allowance.max(MIN_ALLOWANCE)).max(distance(ack, self.edge));
+        let bytes = (dequeued + allowance).max(distance(ack, self.edge));
         (bytes as u32).div_ceil(1 << self.scale)
     }
 
@@ -144,6 +144,16 @@ impl Window {
         let most = self.handshake_rtt.unwrap_or_default() * MAX_NEAR_RTT_FACTOR + MAX_NEAR_RTT_MARGIN;
         self.near_rtt.get().map_or(most, |least| least.min(most))
     }
+}
+
+/// The bytes that a sender may have queued, or on their way to the queue.
+pub(super) fn allowance(params: SteeringParams, standing: Standing, near_rtt: Duration, mss: u16) -> f64 {
+    let queue = params.rate.bytes_in(params.queue_time).min(params.max_queue as f64);
+    ((queue + params.rate.bytes_in(near_rtt)) / standing.flows as f64).max(least_allowance(mss))
+}
+
+fn least_allowance(mss: u16) -> f64 {
+    f64::from(MIN_SEGMENTS * u32::from(mss))
 }
 
 /// In bytes, and negative if `to` comes first.
