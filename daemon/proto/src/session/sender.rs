@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::flow_queues::{Facts, FlowQueues};
+use super::flow_queues::{Facts, FlowQueues, MAX_SOJOURN};
 use super::packet::{FlowHasher, Segment};
 use super::paths::Path;
 use super::plan::Plan;
@@ -25,6 +25,9 @@ const LASTING_BACKLOG: Duration = Duration::from_millis(200);
 /// Segments within this part of their deadline are abandoned along with one that has reached it, which
 /// keeps the Abandon frames few.
 const ABANDON_EARLY_DIVISOR: u32 = 8;
+
+/// Bulk is repaired for at least this many times as long as deliveries have lately taken.
+const DEADLINE_DELIVERIES: u32 = 2;
 
 /// The peak delivery time fades in this long, or in this many deliveries if that is more: it must
 /// outlast the gaps between losses.
@@ -255,12 +258,24 @@ impl Sender {
 
     /// When the oldest segment has been repaired for as long as `deadline`.
     pub(crate) fn abandon_due(&self, deadline: Duration) -> Option<Time> {
-        Some(self.streams.iter().filter_map(Stream::oldest).min()? + deadline)
+        let due = |class: Class| Some(self.streams[class].oldest()? + self.deadline(class, deadline));
+        Class::ALL.into_iter().filter_map(due).min()
     }
 
     pub(crate) fn abandon(&mut self, now: Time, deadline: Duration) {
-        let before = now - (deadline - deadline / ABANDON_EARLY_DIVISOR);
-        self.streams.iter_mut().for_each(|stream| stream.abandon(before));
+        for class in Class::ALL {
+            let deadline = self.deadline(class, deadline);
+            self.streams[class].abandon(now - (deadline - deadline / ABANDON_EARLY_DIVISOR));
+        }
+    }
+
+    /// Bulk that sat in a slowed link's queue has had no chance of a repair yet, and its flow's own would wait
+    /// behind all that the flow has queued.
+    fn deadline(&self, class: Class, least: Duration) -> Duration {
+        match class {
+            Class::Interactive => least,
+            Class::Bulk => least.max((self.delivery.peak * DEADLINE_DELIVERIES).min(MAX_SOJOURN)),
+        }
     }
 
     /// For each stream, the number below which all is given up, while the peer has yet to learn of it.
