@@ -63,8 +63,10 @@ impl Smoothed {
         this.mean += (sample - this.mean) * weight;
     }
 
+    #[inline]
     pub(crate) fn plus(self, deviations: f64) -> Duration {
-        Duration::from_secs_f64(self.mean + deviations * self.deviation)
+        // Several times as fast as `Duration::from_secs_f64`, and this is asked for every batch.
+        Duration::from_nanos(((self.mean + deviations * self.deviation) * 1e9) as u64)
     }
 }
 
@@ -81,8 +83,12 @@ impl WindowedMin {
         WindowedMin { present: known, previous: None, since: now }
     }
 
+    #[inline]
     pub(crate) fn get(&self) -> Option<Duration> {
-        [self.present, self.previous].into_iter().flatten().min()
+        match (self.present, self.previous) {
+            (Some(present), Some(previous)) => Some(present.min(previous)),
+            (present, previous) => present.or(previous),
+        }
     }
 
     pub(crate) fn record(&mut self, now: Time, sample: Duration, window: Duration) {
