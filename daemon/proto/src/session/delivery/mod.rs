@@ -186,7 +186,7 @@ impl Delivery {
     }
 
     fn has_room(&self, now: Time) -> bool {
-        self.bucket.used(now, self.rate) < self.burst()
+        self.bucket.drained_to(self.rate, self.burst()) <= now
     }
 
     fn burst(&self) -> f64 {
