@@ -409,7 +409,8 @@ impl Path {
 
     /// When what came over this path must be acknowledged, over whichever path.
     pub(crate) fn ack_due(&self) -> Option<Time> {
-        self.received.ack_due(self.recovery.ack_gap())
+        // This is asked for every batch, and the gap takes some working out.
+        self.received.has_unacked().then(|| self.received.ack_due(self.recovery.ack_gap()))?
     }
 
     /// The ack that was due has been given a path to carry it.
@@ -427,7 +428,7 @@ impl Path {
 
     /// Whether feedback is worth adding to a datagram that leaves anyway.
     pub(crate) fn feedback_welcome(&self, now: Time) -> bool {
-        self.received.ack_welcome(now, self.recovery.ack_gap())
+        self.received.has_unacked() && self.received.ack_welcome(now, self.recovery.ack_gap())
     }
 
     pub(crate) fn feedback_at(&self) -> Time {

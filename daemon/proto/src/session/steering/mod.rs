@@ -140,7 +140,13 @@ impl Steering {
     }
 
     /// Returns the window to show in it. That is a promise too, which a thousand new flows would all take up.
-    fn handle_far_syn(&mut self, now: Time, flow: FlowId, segment: &Segment, standing: Standing) -> Option<u16> {
+    fn handle_far_syn(
+        &mut self,
+        now: Time,
+        flow: FlowId,
+        segment: &Segment,
+        standing: Standing,
+    ) -> Option<u16> {
         let mut far = Syn::of(segment);
         // A lone flow's first rounds come before its round trip is known, and must not be held up.
         let params = SteeringParams { queue_time: self.params.queue_time.max(FIRST_ROUNDS), ..self.params };

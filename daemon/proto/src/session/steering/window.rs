@@ -67,7 +67,7 @@ impl Window {
         first: u32,
         window: u16,
         scale: u8,
- mss: u16,
+        mss: u16,
         handshake_rtt: Option<Duration>,
     ) -> Window {
         Window {
@@ -120,7 +120,9 @@ impl Window {
             // Without SACK, only an ack with an unchanged window counts as a duplicate.
             Some(last) if !segment.has_sack() => last.shown,
             // The transfer runs the other way, and copying its packets would gain nothing.
-            _ if !segment.payload().is_empty() && distance(ack, self.next) < least_allowance(self.mss) => offered,
+            _ if !segment.payload().is_empty() && distance(ack, self.next) < least_allowance(self.mss) => {
+                offered
+            }
             _ => self.wanted(ack, params, standing()).min(offered.into()) as u16,
         };
         self.last = Some(Advertisement { ack, offered, shown });
