@@ -57,6 +57,19 @@ fn without_masquerade_a_client_routes_only_the_tunnel_and_what_is_asked() {
 }
 
 #[test]
+fn a_full_tunnel_resolves_through_the_server_or_is_warned_of() {
+    let scene = server("--address 10.9.0.1/24 --address fd09::1/64");
+    peer(&scene, "add full").success();
+    peer(&scene, "add split --route 172.16.0.0/12").success();
+    assert_eq!(texts(&scene.load("full.toml").interface.dns), ["10.9.0.1", "fd09::1"]);
+    assert!(scene.load("split.toml").interface.dns.is_empty());
+
+    let scene = server("--no-masquerade");
+    assert!(peer(&scene, "add full --route 0.0.0.0/0").stderr.contains("around the tunnel"));
+    assert!(scene.load("full.toml").interface.dns.is_empty());
+}
+
+#[test]
 fn the_commented_settings_of_a_client_work_and_catch_any_modem() {
     let scene = server("");
     let text = peer(&scene, "add a --output -").success();

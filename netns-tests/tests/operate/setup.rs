@@ -37,6 +37,8 @@ fn init_and_peer_add_make_a_bonded_laptop_that_reaches_beyond_the_server() {
             "address add 10.201.0.{n}/24 dev {device}\naddress add fd00:201::{n}/64 dev {device}\nlink set {device} up"
         ));
     }
+    // With no name server there, the server's relay replies with an error at once.
+    net.server.write("/etc/resolv.conf", "nameserver 127.0.0.1\n");
     let _daemons = quick_start(&net, "");
 
     for address in ["10.201.0.2", "fd00:201::2"] {
@@ -47,8 +49,9 @@ fn init_and_peer_add_make_a_bonded_laptop_that_reaches_beyond_the_server() {
     eventually("both uplinks are active", || {
         net.client.sh("ctcpctl status").matches(" active ").count() == 2
     });
-    net.client.sh("ctcpctl doctor");
-    net.server.sh("ctcpctl doctor");
+    let reports = [&net.client, &net.server].map(|host| host.sh("ctcpctl doctor"));
+    assert!(reports[0].contains("DNS goes through the tunnel, to 10.77.0.1"), "{}", reports[0]);
+    assert!(reports.iter().all(|report| !report.contains("warning")), "{reports:#?}");
 }
 
 #[test]

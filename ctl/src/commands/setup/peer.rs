@@ -1,6 +1,7 @@
 //! `peer add`, `peer remove` and `peer list`. The file is the record; the daemon follows it by a reload.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use ctcp_api::config::{Config, DEFAULT_NAME, Document, Interface, KeyPolicy, PeerAddress};
@@ -87,10 +88,25 @@ fn new_client<'a>(
         },
         preshared_key: PresharedKey::from_bytes(random().map_err(Failure::new)?),
         lans: &options.lan,
-        dns: options.dns.clone(),
+        dns: resolvers(&options.dns, own, &routes, warnings),
         server_key: own.private_key.public(),
         routes,
     })
+}
+
+/// A client that sends everything through the server sends its DNS queries there too.
+fn resolvers(given: &[IpAddr], own: &Interface, routes: &[IpNet], warnings: &mut Vec<String>) -> Vec<IpAddr> {
+    if !given.is_empty() || routes.iter().all(|route| route.prefix_len() > 0) {
+        return given.to_vec();
+    }
+    if !own.serve_dns {
+        let leak =
+            "the client's DNS may go around the tunnel: give --dns, or set serve_dns = true here first";
+        warnings.push(leak.into());
+        return Vec::new();
+    }
+    let first = |ipv4| own.addresses.iter().map(IpNet::addr).find(|address| address.is_ipv4() == ipv4);
+    [true, false].into_iter().filter_map(first).collect()
 }
 
 fn endpoints(given: &[String], own: &Interface, warnings: &mut Vec<String>) -> Outcome<Vec<PeerAddress>> {
