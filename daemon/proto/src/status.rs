@@ -13,6 +13,8 @@ pub struct PeerStatus {
     pub name: String,
     pub public_key: String,
     pub allowed_ips: Vec<String>,
+    /// Byte 1 of every datagram to or from this peer, by which a balancer steers.
+    pub steering: u8,
     pub state: PeerState,
     /// Seconds since the last completed handshake.
     pub handshake_age_s: Option<f64>,

@@ -41,11 +41,12 @@ impl Budget {
     /// The ceiling for a session that was last recorded as holding `held` bytes.
     pub(crate) fn ceiling(&self, held: usize) -> usize {
         // Most of a very long list of peers is idle, and must not use the whole pool up.
-        let reserves = (self.peers * MIN_MEMORY).min(self.limits.total_memory / 2);
+        let reserves = self.peers.saturating_mul(MIN_MEMORY).min(self.limits.total_memory / 2);
         let pool = self.limits.total_memory - reserves;
         let share = pool / (self.busy + usize::from(held <= BUSY));
         let available = pool.saturating_sub(self.drawn - held.saturating_sub(MIN_MEMORY));
-        (MIN_MEMORY + share.min(available) / STEP * STEP).min(self.limits.peer_memory).max(MIN_MEMORY)
+        let extra = share.min(available) / STEP * STEP;
+        MIN_MEMORY.saturating_add(extra).min(self.limits.peer_memory).max(MIN_MEMORY)
     }
 }
 
@@ -67,6 +68,14 @@ mod tests {
             }
         }
         assert_eq!(held, [2 << 20; 32]);
+    }
+
+    #[test]
+    fn the_largest_limits_do_not_overflow() {
+        let limits = Limits { peer_memory: usize::MAX, total_memory: usize::MAX };
+        for peers in [0, usize::MAX] {
+            assert!(Budget { peers, ..Budget::new(limits) }.ceiling(0) > usize::MAX / 2);
+        }
     }
 
     #[test]

@@ -52,7 +52,7 @@ fn session_ids_change_with_the_keys_but_for_their_first_byte() {
     world.time_to_reach(CLIENT, SERVER);
     let ids: BTreeSet<_> = world.sent(CLIENT, SEALED).iter().map(|sent| sent.bytes[1..5].to_vec()).collect();
     assert_eq!(ids.len(), 4);
-    assert!(world.log.iter().all(|sent| sent.bytes[1] == world.log[0].bytes[1]));
+    assert!(world.log.iter().all(|sent| sent.bytes[1] == world.status(SERVER, CLIENT).steering));
 }
 
 #[test]

@@ -22,6 +22,7 @@ impl Peer {
             name: self.settings.name.clone(),
             public_key: self.settings.public_key.to_base64(),
             allowed_ips: self.settings.allowed_ips.iter().map(ToString::to_string).collect(),
+            steering: self.pair.steering(),
             state: self.state(),
             drops: drops.by_name(),
             duplicate_key: self.has_duplicate_key(now),
