@@ -4,6 +4,8 @@
 //! the first from `Default`, and go through the others' `ALL`. The types that are built or matched here
 //! are fixed.
 
+#![expect(clippy::type_complexity, reason = "the signatures are spelled out on purpose")]
+
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
