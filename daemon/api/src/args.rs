@@ -9,6 +9,7 @@ Examples:
   ctcpd --config /etc/ctcp/ctcp0.toml --cleanup        lift the kill switch after a crash
 
 SIGHUP reloads the file. SIGTERM and SIGINT close the tunnel and undo every change to the host.
+SIGUSR2 does the same, but leaves the kill switch on for a restart.
 `ctcpctl init` writes a first configuration, and `ctcpctl status` shows the running tunnel.";
 
 /// Runs a CTCP tunnel in the foreground: network-coded, encrypted, over every uplink at once.

@@ -126,12 +126,13 @@ fn routes_that_a_network_pushes_do_not_draw_traffic_out_of_the_tunnel() {
                    route add 10.77.0.1/32 dev up0 proto dhcp
                    route add 10.9.0.0/24 via 10.1.0.1 proto static
                    route add fd00::/16 via fd00:1::1 proto ra
+                   route add 2000::/3 dev up0 proto kernel
                    address add 128.0.0.2/1 dev up0");
     let before = host_state(&net.client);
     let mut daemon = Daemon::start(&net.client, config.peer(FULL_TUNNEL));
-    let inside = ["10.50.0.2", "10.77.0.1", "fd00:50::2", "203.0.113.1"];
+    let inside = ["10.50.0.2", "10.77.0.1", "fd00:50::2", "203.0.113.1", "2001:db8::1"];
     let devices = || inside.map(|address| device_for(&net.client, address));
-    assert_eq!(devices(), ["ctcp0"; 4]);
+    assert_eq!(devices(), ["ctcp0"; 5]);
     assert_eq!(["10.1.0.1", "10.9.0.1", "fd00:1::1"].map(|it| device_for(&net.client, it)), ["up0"; 3]);
     net.client.ip("route add 64.0.0.0/2 via 10.1.0.1 proto dhcp");
     eventually("a later push is overridden", || device_for(&net.client, "100.64.0.1") == "ctcp0");
@@ -139,7 +140,7 @@ fn routes_that_a_network_pushes_do_not_draw_traffic_out_of_the_tunnel() {
 
     daemon.write_config(config.interface("trusted_interfaces = 'up0'"));
     daemon.ctl("reload");
-    assert_eq!(devices(), ["up0"; 4]);
+    assert_eq!(devices(), ["up0"; 5]);
     daemon.stop(Signal::SIGTERM);
     assert_eq!(host_state(&net.client), before);
 }

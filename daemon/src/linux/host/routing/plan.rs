@@ -28,6 +28,9 @@ const BROADEST_V6_SUBNET: u8 = 48;
 /// Who installs routes at the network's bidding: RTPROT_RA and RTPROT_DHCP.
 const PUSHING_PROTOCOLS: [u8; 2] = [9, 16];
 
+/// RTPROT_KERNEL, which is also the label of a prefix that the kernel takes from an advertisement by itself.
+const KERNEL_PROTOCOL: u8 = 2;
+
 /// Link-local and multicast addresses, which mean nothing beyond their link.
 const LINK_SCOPED: [&str; 4] = ["169.254.0.0/16", "224.0.0.0/4", "fe80::/10", "ff00::/8"];
 
@@ -175,6 +178,11 @@ fn origin(route: &Route, zones: &Zones<'_>, private: &PrefixSet) -> Option<Origi
         true if destination.prefix_len() < broadest && !private.covers(destination) => Origin::Pushed,
         true if zone == Zone::Outside => Origin::OutsideSubnet,
         false if PUSHING_PROTOCOLS.contains(&route.protocol) => Origin::Pushed,
+        false
+            if route.protocol == KERNEL_PROTOCOL && zone == Zone::Outside && destination.addr().is_ipv6() =>
+        {
+            Origin::Pushed
+        }
         _ => Origin::Owner,
     })
 }
