@@ -164,10 +164,13 @@ pub fn remove_stale(path: &Path) -> Result<(), Error> {
 
 impl Client {
     fn advance(&mut self) -> Option<(ClientId, Request)> {
-        match self.read_line().map(|line| Request::from_line(&line)) {
-            Some(Ok(request)) => return Some((self.id, request)),
-            Some(Err(refusal)) => self.answer(&refusal),
-            None => self.write(),
+        let Some(line) = self.read_line() else {
+            self.write();
+            return None;
+        };
+        match Request::from_line(&line) {
+            Ok(request) => return Some((self.id, request)),
+            Err(refusal) => self.answer(&refusal),
         }
         None
     }
