@@ -18,7 +18,7 @@ const PRECISION: u16 = 8;
 /// How long a result below `MAX_MTU` stands.
 const SEARCH_AGAIN: Duration = Duration::from_secs(30);
 
-/// Large datagrams lost in a row, with a small one arriving after them, that show a black hole.
+/// Large datagrams lost in a row, with a small one arriving after them, that may be a black hole.
 const BLACK_HOLE: u32 = 4;
 
 #[derive(Clone, Debug)]
@@ -29,12 +29,27 @@ pub(crate) struct Mtu {
     tries: u8,
     probing: bool,
     search_at: Time,
-    large_lost: u32,
+    large_lost: Option<Run>,
+}
+
+/// Losses in a row, and when the first and the last of them were sent.
+#[derive(Clone, Copy, Debug)]
+struct Run {
+    count: u32,
+    first: Time,
+    last: Time,
 }
 
 impl Default for Mtu {
     fn default() -> Self {
-        Mtu { size: BASE_MTU, failed: None, tries: 0, probing: false, search_at: Time::ZERO, large_lost: 0 }
+        Mtu {
+            size: BASE_MTU,
+            failed: None,
+            tries: 0,
+            probing: false,
+            search_at: Time::ZERO,
+            large_lost: None,
+        }
     }
 }
 
@@ -74,19 +89,27 @@ impl Mtu {
         }
     }
 
-    pub(crate) fn handle_verdict(&mut self, size: u16, verdict: Verdict) {
+    pub(crate) fn handle_verdict(&mut self, sent_at: Time, size: u16, verdict: Verdict) {
         match verdict {
             _ if size <= BASE_MTU || size > self.size => {}
-            Verdict::Lost => self.large_lost += 1,
+            Verdict::Lost => {
+                let run = self.large_lost.get_or_insert(Run { count: 0, first: sent_at, last: sent_at });
+                run.count += 1;
+                run.last = sent_at;
+            }
             // One of middling size may pass a hole that swallows the full ones.
-            Verdict::Arrived | Verdict::Late if size + PRECISION > self.size => self.large_lost = 0,
+            Verdict::Arrived | Verdict::Late if size + PRECISION > self.size => self.large_lost = None,
             _ => {}
         }
     }
 
     /// Call after all the verdicts of an ack: a burst of loss ends with a large arrival.
-    pub(crate) fn detect_black_hole(&mut self) {
-        if self.large_lost >= BLACK_HOLE {
+    ///
+    /// A full queue also drops large datagrams and finds room for small ones, but it passes some large
+    /// ones in every round trip. So the run must have lasted that long, or have silenced the path.
+    pub(crate) fn detect_black_hole(&mut self, rtt: Duration, after_silence: bool) {
+        let lasting = |run: Run| after_silence || run.last - run.first >= rtt;
+        if self.large_lost.is_some_and(|run| run.count >= BLACK_HOLE && lasting(run)) {
             *self = Mtu { probing: self.probing, ..Mtu::default() };
         }
     }
@@ -113,15 +136,31 @@ mod tests {
         }
     }
 
+    /// The MTU after full datagrams sent at these milliseconds are lost, and one of `next` bytes arrives.
+    fn after_losing(times: &[u64], next: u16, after_silence: bool) -> u16 {
+        let at = |ms| Time::ZERO + Duration::from_millis(ms);
+        let mut mtu = Mtu::default();
+        search(&mut mtu, Time::ZERO, MAX_MTU);
+        times.iter().for_each(|ms| mtu.handle_verdict(at(*ms), MAX_MTU, Verdict::Lost));
+        mtu.handle_verdict(at(100), next, Verdict::Arrived);
+        mtu.detect_black_hole(Duration::from_millis(50), after_silence);
+        mtu.size()
+    }
+
     #[test]
     fn a_burst_of_loss_is_not_a_black_hole() {
-        for (next, expected) in [(MAX_MTU, MAX_MTU), (100, BASE_MTU)] {
-            let mut mtu = Mtu::default();
-            search(&mut mtu, Time::ZERO, MAX_MTU);
-            (0..20).for_each(|_| mtu.handle_verdict(MAX_MTU, Verdict::Lost));
-            mtu.handle_verdict(next, Verdict::Arrived);
-            mtu.detect_black_hole();
-            assert_eq!(mtu.size(), expected);
-        }
+        assert_eq!(after_losing(&[0, 20, 40, 60, 80], MAX_MTU, true), MAX_MTU);
+        assert_eq!(after_losing(&[0, 40, 80], 100, true), MAX_MTU);
+    }
+
+    #[test]
+    fn a_full_queue_that_finds_room_for_a_small_datagram_is_not_a_black_hole() {
+        assert_eq!(after_losing(&[0, 10, 20, 30, 40, 49], 100, false), MAX_MTU);
+    }
+
+    #[test]
+    fn a_black_hole_lasts_a_round_trip_or_silences_the_path() {
+        assert_eq!(after_losing(&[0, 10, 20, 50], 100, false), BASE_MTU);
+        assert_eq!(after_losing(&[0, 0, 0, 0], 100, true), BASE_MTU);
     }
 }

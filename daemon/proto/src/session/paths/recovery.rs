@@ -221,7 +221,7 @@ impl Recovery {
             health.note_acked(now);
             event.sample = Some(sample);
         }
-        self.mtu.detect_black_hole();
+        self.mtu.detect_black_hole(self.delay.rtt(), event.after_silence);
         self.update_estimates(&mut event);
         if let Some(silence) = health.silence().filter(|silence| own && largest >= silence.first_number) {
             if now - silence.since > RESTART_AFTER.max(self.delay.min_rtt() * RESTART_AFTER_ROUNDS) {
@@ -350,7 +350,7 @@ fn record_verdict(sent: &Sent, verdict: Verdict, mtu: &mut Mtu, event: &mut AckE
     if sent.frame == SentFrame::MtuProbe {
         mtu.handle_probe_verdict(event.now, sent.size, verdict);
     } else if sent.counted {
-        mtu.handle_verdict(sent.size, verdict);
+        mtu.handle_verdict(sent.at, sent.size, verdict);
     }
     // A lost probe is no sign of congestion.
     if sent.counted && (sent.frame != SentFrame::MtuProbe || verdict == Verdict::Arrived) {
