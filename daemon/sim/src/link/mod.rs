@@ -116,7 +116,12 @@ impl<T: Clone> Link<T> {
             self.counters.overflowed += 1;
         } else {
             self.queued += size;
-            self.waiting[usize::from(low)].push_back(Carried { time: now, size, item });
+            let packet = Carried { time: now, size, item };
+            if low && self.model.newest_low_first {
+                self.waiting[1].push_front(packet);
+            } else {
+                self.waiting[usize::from(low)].push_back(packet);
+            }
             if self.serving.is_none() {
                 self.serve_next(now);
             }
@@ -212,8 +217,9 @@ impl<T: Clone> Link<T> {
     }
 
     fn make_room(&mut self, size: usize, low: bool) -> bool {
+        let evicts = !low || self.model.newest_low_first;
         while self.queued + size > self.model.queue {
-            let Some(victim) = (!low).then(|| self.waiting[1].pop_back()).flatten() else { return false };
+            let Some(victim) = evicts.then(|| self.waiting[1].pop_back()).flatten() else { return false };
             self.queued -= victim.size;
             self.counters.overflowed += 1;
         }

@@ -38,6 +38,8 @@ pub struct Model {
     pub mtu: usize,
     /// Serves low-priority packets only while no others wait, and drops them first.
     pub strict_priority: bool,
+    /// Among those, serves the newest first and drops the oldest.
+    pub newest_low_first: bool,
 }
 
 /// A token bucket before the queue, which drops what exceeds its rate.
@@ -67,6 +69,7 @@ impl Model {
             policer: None,
             mtu: 1500,
             strict_priority: false,
+            newest_low_first: false,
         };
         model.queue_ms(round_trip_ms)
     }

@@ -88,6 +88,16 @@ fn low_priority_is_served_last_and_dropped_first() {
 }
 
 #[test]
+fn low_priority_can_be_served_newest_first() {
+    let model = Model { strict_priority: true, newest_low_first: true, ..Model::new(10.0, 0.0) };
+    let mut link = Link::new(Model { queue: 4 * 1250, ..model }, 1);
+    for n in 0..6 {
+        link.send(Time::ZERO, 1250, if n == 1 { Priority::Normal } else { Priority::Low }, n);
+    }
+    assert_eq!(drain(&mut link).iter().map(|arrival| arrival.0).collect::<Vec<_>>(), [0, 1, 5, 4]);
+}
+
+#[test]
 fn a_table_is_read_from_text_or_refused_by_line() {
     let curve: Curve = "100 2.5\n\n50 0\n".parse().unwrap();
     assert_eq!([0.05, 0.12, 0.16].map(|second| curve.at(at_secs(second))), [2.5, 0.0, 2.5]);
