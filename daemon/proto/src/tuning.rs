@@ -177,10 +177,21 @@ impl Setting {
     pub fn warning(self) -> Option<&'static str> {
         let mut alone = Tuning::default();
         alone.set(self);
-        (alone.redundancy() == Redundancy::Priority).then_some(
-            "tcp-rlc sends its coded packets outside the congestion window: \
-             it floods a bottleneck that ignores DSCP priorities",
-        )
+        match (alone.congestion(), alone.redundancy()) {
+            (_, Redundancy::Priority) => Some(
+                "tcp-rlc sends its coded packets outside the congestion window: \
+                 it floods a bottleneck that ignores DSCP priorities",
+            ),
+            (Congestion::Timer, _) => Some(
+                "fectcp's timer controller does not notice a full tail-drop queue: \
+                 it floods the bottleneck until about half of what it sends is dropped",
+            ),
+            (Congestion::Vegas, _) => Some(
+                "sparse's vegas controller ignores loss and a standing queue: \
+                 it floods the bottleneck, at the cost of all who share it",
+            ),
+            _ => None,
+        }
     }
 }
 
@@ -288,6 +299,15 @@ mod tests {
                 assert_eq!(Setting::parse(knob.name(), &setting.to_string()), Ok(setting));
             }
         }
+    }
+
+    #[test]
+    fn just_the_choices_that_flood_a_queue_come_with_a_warning() {
+        let settings =
+            Knob::ALL.iter().flat_map(|knob| (0..=1100).filter_map(|code| Setting::from_code(*knob, code)));
+        let warned = settings.filter(|setting| setting.warning().is_some_and(|text| text.contains("floods")));
+        let warned: Vec<String> = warned.map(|setting| setting.to_string()).collect();
+        assert_eq!(warned, ["sparse", "fectcp", "tcp-rlc", "vegas", "timer", "priority"]);
     }
 
     #[test]

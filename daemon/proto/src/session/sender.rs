@@ -135,6 +135,12 @@ impl Sender {
         drops: &mut DropCounts,
     ) -> Option<Symbol> {
         let class = offer.class;
+        let intake = self.policies[class].intake(&mut self.streams[class], offer, timers);
+        for _ in 0..intake.at_once {
+            if !self.cut(offer.now, class, drops) {
+                break;
+            }
+        }
         // Repairs are at the head of the queue, so a slower path takes one only if there are many.
         let deficit = if path.send_ahead > 0 { self.streams[class].deficit() } else { 0 };
         if repairs
@@ -144,8 +150,13 @@ impl Sender {
             return Some(Symbol::Repair(order));
         }
         let depth = path.send_ahead.saturating_sub(deficit);
-        if self.stage(offer.now, class, depth, drops) {
+        if self.stage(offer.now, class, depth, intake.most, drops) {
             return Some(Symbol::Source(depth));
+        }
+        if !path.overflow
+            && let Some(order) = self.policies[class].filler(&mut self.streams[class])
+        {
+            return Some(Symbol::Repair(order));
         }
         // By a path that is a round trip slower, a repair would come no sooner than one on request.
         if path.overflow || path.skew >= offer.rtt / 2 || !self.streams[class].staged().is_empty() {
@@ -155,23 +166,29 @@ impl Sender {
         self.policies[class].order(&mut self.streams[class], offer, timers).map(Symbol::Repair)
     }
 
-    /// Cuts segments until one is staged at `depth`. Cuts none if too little is waiting for that.
-    fn stage(&mut self, now: Time, class: Class, depth: usize, drops: &mut DropCounts) -> bool {
+    /// Cuts segments until one is staged at `depth`. Cuts none if that takes more than are waiting, or `most`.
+    fn stage(&mut self, now: Time, class: Class, depth: usize, most: usize, drops: &mut DropCounts) -> bool {
+        let staged = self.streams[class].staged().len();
+        let waiting = self.queues.backlog(class).div_ceil(self.segment_size);
+        staged + waiting.min(most) > depth && (staged..=depth).all(|_| self.cut(now, class, drops))
+    }
+
+    /// Stages one more segment, if there are packets and room for it.
+    fn cut(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> bool {
         let floors = self.floors();
         let stream = &mut self.streams[class];
-        if stream.staged().len() + self.queues.backlog(class).div_ceil(self.segment_size) <= depth {
+        if !stream.has_room() || !self.queues.prepare(now, class, drops) {
             return false;
         }
-        while stream.staged().len() <= depth {
-            if !stream.has_room() || !self.queues.prepare(now, class, drops) {
-                return false;
-            }
-            let at = Position { class, number: stream.encoder().end() };
-            stream.cut(now, |segment| {
-                self.queues.fill(now, at, floors, &mut segment[..self.segment_size], drops)
-            });
-        }
+        let at = Position { class, number: stream.encoder().end() };
+        stream
+            .cut(now, |segment| self.queues.fill(now, at, floors, &mut segment[..self.segment_size], drops));
         true
+    }
+
+    /// Whether the policy has repairs of low priority at all.
+    pub(crate) fn sends_low_priority(&self) -> bool {
+        self.policies[Class::Bulk].sends_low_priority()
     }
 
     /// A path that is owed a repair of low priority.

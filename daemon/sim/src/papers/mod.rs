@@ -51,7 +51,11 @@ pub fn tuned(scenario: Scenario, knob: Knob, value: impl ToString) -> Scenario {
 }
 
 pub fn run(scenario: Scenario, profile: Profile) -> Report {
-    tuned(scenario, Knob::Profile, profile.name()).run(SEED)
+    run_at(SEED, scenario, profile)
+}
+
+pub fn run_at(seed: u64, scenario: Scenario, profile: Profile) -> Report {
+    tuned(scenario, Knob::Profile, profile.name()).run(seed)
 }
 
 /// Stands for a paper's file transfer: UDP that keeps a tunnel over links of `mbit` busy, with no

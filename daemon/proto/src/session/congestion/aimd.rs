@@ -24,7 +24,7 @@ impl Aimd {
 
     pub(crate) fn handle_ack(&mut self, event: &AckEvent, window: &mut Window) {
         self.balance += i64::from(event.low_arrived + event.late) - i64::from(event.lost);
-        self.in_use |= window.in_use;
+        self.in_use |= window.is_in_use();
         if event.sample.is_none_or(|sample| sample.sent_at < self.slot_start) {
             return;
         }
@@ -32,7 +32,7 @@ impl Aimd {
             return self.fail(event.now, window);
         }
         if !self.stale {
-            window.in_use = self.in_use;
+            window.set_in_use(self.in_use);
             window.grow(1.0);
         }
         *self = Aimd::new(event.now);

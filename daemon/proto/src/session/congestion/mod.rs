@@ -107,6 +107,11 @@ impl Controller {
         }
     }
 
+    /// Whether the peer's controller, which is of the same kind, counts on an ack for each datagram.
+    pub(crate) fn wants_every_ack(&self) -> bool {
+        matches!(self, Controller::Published(_))
+    }
+
     /// For `status`.
     pub(crate) fn state_name(&self) -> &'static str {
         match self {

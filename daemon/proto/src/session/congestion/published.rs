@@ -13,13 +13,10 @@ use crate::session::delay::{DelayEstimator, MAX_ACK_DELAY};
 use crate::tuning::Congestion;
 use crate::{Rate, Time};
 
-/// The papers clock each packet out by its own ack, and so send a window in each round trip. One ack
-/// here frees many, so that rate is kept by pacing. In slow start the window doubles meanwhile.
+/// Acks clock the datagrams out, as in the papers. But a tunnel is often idle with its window open, and
+/// that must not leave in one burst. These are Linux's gains, which let a sender keep up with its acks.
 const SLOW_START_GAIN: f64 = 2.0;
-
-/// What has arrived and waits for a sparse ack would have left the papers' windows already. The limit
-/// on bytes under way is stretched to allow for it, by this much at most.
-const MAX_STRETCH: f64 = 1.5;
+const AVOIDANCE_GAIN: f64 = 1.2;
 
 /// The timeout in round trips. This is Ryu's figure; Kim (γ) and Urbina give none.
 const RTO_ROUNDS: u32 = 3;
@@ -37,7 +34,6 @@ pub(crate) struct Published {
     window: Window,
     rtt: Duration,
     rto: Duration,
-    stretch: f64,
     /// When the last ack came, unless a timeout has been acted on since.
     acked_at: Option<Time>,
     lost_any: bool,
@@ -55,15 +51,7 @@ impl Published {
             Congestion::Aimd => (Rule::Aimd(Aimd::new(now)), Window::settled(tokens::INITIAL)),
         };
         let rto = rule.rto(delay);
-        Some(Published {
-            rule,
-            window,
-            rtt: delay.rtt(),
-            rto,
-            stretch: 1.0,
-            acked_at: Some(now),
-            lost_any: false,
-        })
+        Some(Published { rule, window, rtt: delay.rtt(), rto, acked_at: Some(now), lost_any: false })
     }
 
     pub(crate) fn kind(&self) -> Congestion {
@@ -83,7 +71,7 @@ impl Published {
     pub(crate) fn handle_ack(&mut self, event: &AckEvent, delay: &DelayEstimator) {
         let window = &mut self.window;
         let flew = event.in_flight + event.arrived_bytes as usize + event.lost as usize * DATAGRAM;
-        window.in_use = flew * 2 >= window.bytes();
+        window.set_in_use(flew * 2 >= window.bytes());
         match &mut self.rule {
             Rule::Tokens(tokens) => tokens.handle_ack(event, window),
             Rule::Vegas(vegas) => vegas.handle_ack(event, window),
@@ -91,8 +79,8 @@ impl Published {
             Rule::Timer(timer) => timer.handle_ack(event, window),
             Rule::Aimd(aimd) => aimd.handle_ack(event, window),
         }
-        (self.rtt, self.rto) = (delay.rtt(), self.rule.rto(delay));
-        self.stretch = delay.ack_latency().div_duration_f64(self.rtt).clamp(1.0, MAX_STRETCH);
+        self.rtt = delay.rtt();
+        self.rto = self.rule.rto(delay);
         self.acked_at = event.sample.map(|_| event.now).or(self.acked_at);
         self.lost_any |= event.lost > 0;
     }
@@ -126,7 +114,7 @@ impl Published {
 
     /// Bytes that may be under way.
     pub(crate) fn window(&self) -> usize {
-        (self.window.bytes() as f64 * self.stretch) as usize
+        self.window.bytes()
     }
 
     pub(crate) fn capacity(&self) -> Rate {
@@ -134,7 +122,7 @@ impl Published {
     }
 
     pub(crate) fn pacing_rate(&self) -> Rate {
-        self.capacity() * if self.window.in_slow_start() { SLOW_START_GAIN } else { 1.0 }
+        self.capacity() * if self.window.in_slow_start() { SLOW_START_GAIN } else { AVOIDANCE_GAIN }
     }
 
     /// Padding measures a path for as long as this holds, and some rules stay in slow start through

@@ -81,6 +81,6 @@ mod tests {
     fn a_timeout_starts_slowly_towards_half_the_window() {
         let (mut reno, mut window) = (Reno::default(), Window::settled(40.0));
         reno.handle_timeout(at(1000), &mut window);
-        assert_eq!((window.cwnd(), window.ssthresh), (2.0, 20.0));
+        assert_eq!((window.cwnd(), window.ssthresh()), (2.0, 20.0));
     }
 }

@@ -19,33 +19,43 @@ const MU: f64 = 0.01;
 /// large one takes to send would pass for a queue beside a small one.
 const TIMED: u16 = 1200;
 
-/// The paper's RTT, which is that of the last packet. Datagrams here leave in batches and queue
-/// behind each other even on an idle link, so it is the least of the last one or two round trips.
+/// RTTmin is remembered for at least this long. The paper keeps it for a connection's life, but a
+/// tunnel outlives its route.
+const RTT_MIN_PERIOD: Duration = Duration::from_secs(4);
+
+/// The least round trip of this period and the one before it.
 #[derive(Default)]
-struct Recent {
-    minima: [Option<Duration>; 2],
+struct Least {
+    present: Option<Duration>,
+    previous: Option<Duration>,
     since: Time,
 }
 
-impl Recent {
-    fn record(&mut self, now: Time, rtt: Duration) {
-        if now - self.since > rtt {
-            *self =
-                Recent { minima: [None, self.minima[0].filter(|_| now - self.since < rtt * 2)], since: now };
-        }
-        self.minima[0] = Some(self.minima[0].map_or(rtt, |least| least.min(rtt)));
+impl Least {
+    fn get(&self) -> Option<Duration> {
+        self.present.into_iter().chain(self.previous).min()
     }
 
-    fn get(&self) -> Option<Duration> {
-        self.minima.into_iter().flatten().min()
+    fn record(&mut self, rtt: Duration) {
+        self.present = Some(self.present.map_or(rtt, |least| least.min(rtt)));
+    }
+
+    /// Begins a new period if this one has lasted for `period`.
+    fn age(&mut self, now: Time, period: Duration) {
+        if now - self.since > period {
+            *self = Least { present: None, previous: self.present, since: now };
+        }
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Tokens {
     p: f64,
-    rtt: Recent,
-    rtt_min: Option<Duration>,
+    /// The paper takes the last packet's. Datagrams here leave in batches and queue behind each other
+    /// even on an idle link, so it is the least of the last one or two round trips.
+    rtt: Least,
+    /// Its periods begin with a backoff, so that each has seen the queue empty.
+    rtt_min: Least,
     backed_off_at: Option<Time>,
 }
 
@@ -56,18 +66,26 @@ impl Tokens {
 
     pub(crate) fn handle_ack(&mut self, event: &AckEvent, tokens: &mut Window) {
         if let Some(sample) = event.sample.filter(|sample| sample.size >= TIMED) {
-            self.rtt.record(event.now, sample.rtt);
-            self.rtt_min = Some(self.rtt_min.map_or(sample.rtt, |least| least.min(sample.rtt)));
+            self.rtt.age(event.now, sample.rtt);
+            self.rtt.record(sample.rtt);
+            self.rtt_min.record(sample.rtt);
         }
         self.estimate(event.arrived, event.lost);
-        // The paper acks each packet, and an ack that shows a gap earns no token.
+        // An ack that shows a gap earns no token.
         tokens.open((event.acked() - f64::from(event.lost)).max(0.0));
         if event.newest_lost > self.backed_off_at {
-            let beta =
-                self.rtt_min.zip(self.rtt.get()).map_or(1.0, |(least, rtt)| least.div_duration_f64(rtt));
-            tokens.back_off(beta * tokens.cwnd());
+            tokens.back_off(self.beta() * tokens.cwnd());
+            self.rtt_min.age(event.now, RTT_MIN_PERIOD);
             self.backed_off_at = Some(event.now);
         }
+    }
+
+    /// Equation 3.
+    fn beta(&self) -> f64 {
+        self.rtt_min
+            .get()
+            .zip(self.rtt.get())
+            .map_or(1.0, |(least, rtt)| least.div_duration_f64(rtt).min(1.0))
     }
 
     /// One update for each arrival, as if it had its own ack, with the losses spread evenly.
@@ -90,7 +108,8 @@ mod tests {
     use super::*;
 
     fn after(acks: &[AckEvent], mut tokens: Window) -> (Tokens, Window) {
-        let mut rule = Tokens { p: 0.1, rtt_min: Some(Duration::from_millis(25)), ..Tokens::default() };
+        let mut rule = Tokens { p: 0.1, ..Tokens::default() };
+        rule.rtt_min.record(Duration::from_millis(25));
         acks.iter().for_each(|ack| rule.handle_ack(ack, &mut tokens));
         (rule, tokens)
     }
@@ -139,9 +158,26 @@ mod tests {
     }
 
     #[test]
+    fn a_longer_route_is_believed_after_two_periods() {
+        let losses = [4001, 8001, 8100].map(|ms| ack(ms, 50, 1, 1));
+        assert_eq!(after(&losses[..2], Window::settled(100.0)).0.beta(), 0.5);
+        assert_eq!(after(&losses, Window::settled(100.0)).0.beta(), 1.0);
+    }
+
+    #[test]
+    fn a_queue_that_takes_long_to_overflow_is_not_taken_for_the_route() {
+        let mut acks: Vec<_> = (1..60).map(|second| ack(second * 1000, 50, 0, 0)).collect();
+        acks.push(ack(60_000, 50, 1, 1));
+        assert_eq!(after(&acks, Window::settled(100.0)).1.cwnd(), 50.0);
+    }
+
+    #[test]
     fn a_timeout_resets_the_tokens_and_the_estimates() {
         let (mut rule, mut tokens) = after(&[ack(100, 50, 1, 1)], Window::settled(100.0));
         rule.handle_timeout(Time::ZERO, &mut tokens);
-        assert_eq!((tokens.cwnd(), tokens.in_slow_start(), rule.p, rule.rtt_min), (10.0, true, 0.0, None));
+        assert_eq!(
+            (tokens.cwnd(), tokens.in_slow_start(), rule.p, rule.rtt_min.get()),
+            (10.0, true, 0.0, None)
+        );
     }
 }

@@ -93,6 +93,6 @@ mod tests {
         let (mut vegas, mut window) = (Vegas::default(), Window::settled(20.0));
         vegas.handle_timeout(ack(450, 0, 0, 0).now, &mut window);
         vegas.handle_ack(&ack(500, 100, 1, 19), &mut window);
-        assert_eq!((window.cwnd(), window.ssthresh), (3.0, 10.0));
+        assert_eq!((window.cwnd(), window.ssthresh()), (3.0, 10.0));
     }
 }

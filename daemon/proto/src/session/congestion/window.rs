@@ -2,7 +2,7 @@
 
 use super::{AckEvent, DATAGRAM};
 
-/// The peer holds back the ack of a lone datagram, so a window of one would all but stop.
+/// With a window of one, every lost datagram or ack would be a silence.
 pub(crate) const LEAST: f64 = 2.0;
 
 /// Half of what a path can track.
@@ -12,10 +12,10 @@ const MOST: f64 = 65_536.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Window {
     cwnd: f64,
-    pub ssthresh: f64,
+    ssthresh: f64,
     /// Whether it is what holds the sender back. The papers' senders always have a file to send. A
     /// tunnel often has less, and a window that grew meanwhile would say nothing about the path.
-    pub in_use: bool,
+    in_use: bool,
 }
 
 impl Window {
@@ -41,6 +41,14 @@ impl Window {
         self.cwnd < self.ssthresh
     }
 
+    pub(crate) fn is_in_use(&self) -> bool {
+        self.in_use
+    }
+
+    pub(crate) fn set_in_use(&mut self, in_use: bool) {
+        self.in_use = in_use;
+    }
+
     pub(crate) fn grow(&mut self, by: f64) {
         if self.in_use {
             self.cwnd = (self.cwnd + by).min(MOST);
@@ -62,7 +70,13 @@ impl Window {
 
     /// What Reno does on a timeout: slow start, up to half of the window that failed.
     pub(crate) fn collapse(&mut self) {
-        (self.cwnd, self.ssthresh) = (LEAST, (self.cwnd / 2.0).max(LEAST));
+        self.ssthresh = (self.cwnd / 2.0).max(LEAST);
+        self.cwnd = LEAST;
+    }
+
+    #[cfg(test)]
+    pub(crate) fn ssthresh(&self) -> f64 {
+        self.ssthresh
     }
 }
 

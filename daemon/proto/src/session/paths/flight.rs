@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::overtaken::Overtaken;
 use crate::session::stream::SymbolId;
 use crate::session::wire::{Ack, Class, NUMBER_BITS, expand};
 use crate::{DropReason, Time};
@@ -72,6 +73,8 @@ pub(crate) struct Flight {
     /// Only datagrams that ask for an ack, in order. `None` once resolved; never so at the front.
     sent: VecDeque<(u64, Option<Sent>)>,
     recently_lost: VecDeque<Sent>,
+    /// Those of low priority, once there has been one.
+    overtaken: Option<Box<Overtaken>>,
     /// The most datagrams tracked.
     limit: usize,
     next: u64,
@@ -92,6 +95,7 @@ impl Default for Flight {
         Flight {
             sent: VecDeque::new(),
             recently_lost: VecDeque::new(),
+            overtaken: None,
             limit: usize::MAX,
             next: 0,
             total: 0,
@@ -136,6 +140,7 @@ impl Flight {
     pub(crate) fn memory(&self) -> usize {
         self.sent.capacity() * size_of::<(u64, Option<Sent>)>()
             + self.recently_lost.capacity() * size_of::<Sent>()
+            + self.overtaken.as_deref().map_or(0, size_of_val)
     }
 
     pub(crate) fn oldest(&self) -> Option<&Sent> {
@@ -227,8 +232,7 @@ impl Flight {
         self.recently_lost.retain(|sent| {
             match largest.checked_sub(sent.number).map(|depth| ack.came(depth)) {
                 Some(Some(true)) => {
-                    // A datagram of low priority is meant to be overtaken.
-                    extent = extent.max(sent.counted.then(|| newest - sent.at));
+                    extent = extent.max(Some(newest - sent.at));
                     on_verdict(sent, Verdict::Late);
                     false
                 }
@@ -238,6 +242,11 @@ impl Flight {
         if let Some(extent) = extent {
             self.note_reordering(now, extent, rtt);
         }
+    }
+
+    /// How many datagrams of low priority that were declared lost the ack shows to have arrived.
+    pub(crate) fn take_late_low_priority(&mut self, ack: &Ack, largest: u64) -> u32 {
+        self.overtaken.as_mut().map_or(0, |overtaken| overtaken.take_arrived(ack, largest))
     }
 
     fn note_reordering(&mut self, now: Time, extent: Duration, rtt: Duration) {
@@ -255,7 +264,9 @@ impl Flight {
     fn resolve(&mut self, at: usize, verdict: Verdict, on_verdict: &mut impl FnMut(&Sent, Verdict)) {
         let Some(sent) = self.sent[at].1.take() else { return };
         self.bytes -= if sent.counted { usize::from(sent.size) } else { 0 };
-        if verdict == Verdict::Lost {
+        if verdict == Verdict::Lost && !sent.counted {
+            self.overtaken.get_or_insert_default().insert(sent.number);
+        } else if verdict == Verdict::Lost {
             if self.recently_lost.len() >= MAX_RECENTLY_LOST.min(self.limit / RECENTLY_LOST_DIVISOR) {
                 self.recently_lost.pop_front();
             }
@@ -303,6 +314,7 @@ impl Flight {
     pub(crate) fn trim(&mut self) {
         self.sent.shrink_to_fit();
         self.recently_lost = VecDeque::new();
+        self.overtaken = None;
     }
 }
 

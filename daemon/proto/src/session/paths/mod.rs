@@ -8,6 +8,7 @@ mod flight;
 mod health;
 mod meter;
 mod mtu;
+mod overtaken;
 mod pacer;
 mod path;
 mod received;

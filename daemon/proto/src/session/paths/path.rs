@@ -410,7 +410,8 @@ impl Path {
     /// When what came over this path must be acknowledged, over whichever path.
     pub(crate) fn ack_due(&self) -> Option<Time> {
         // This is asked for every batch, and the gap takes some working out.
-        self.received.has_unacked().then(|| self.received.ack_due(self.recovery.ack_gap()))?
+        let due = || self.received.ack_due(self.recovery.ack_gap(), self.recovery.ack_hold());
+        self.received.has_unacked().then(due)?
     }
 
     /// The ack that was due has been given a path to carry it.

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use crate::session::delay::MAX_ACK_DELAY;
 use crate::session::wire::{Ack, MAX_BITMAP, NUMBER_BITS, Writer, expand};
 use crate::{DropReason, Time};
 
@@ -107,11 +106,11 @@ impl Received {
         self.unacked > 0
     }
 
-    /// When an ack must go, if acks are to be `gap` apart.
-    pub(crate) fn ack_due(&self, gap: Duration) -> Option<Time> {
+    /// When an ack must go, if acks are to be `gap` apart and that of a lone datagram may wait for `hold`.
+    pub(crate) fn ack_due(&self, gap: Duration, hold: Duration) -> Option<Time> {
         match self.unacked {
             0 => None,
-            1 => Some((self.unacked_since + MAX_ACK_DELAY).max(self.acked_at + gap)),
+            1 => Some((self.unacked_since + hold).max(self.acked_at + gap)),
             2..MAX_UNACKED => Some(self.acked_at + gap),
             _ => Some(Time::ZERO),
         }

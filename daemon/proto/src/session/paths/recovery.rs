@@ -122,10 +122,18 @@ impl Recovery {
 
     /// How far apart acks are sent on this path, and are taken to be sent by the peer.
     pub(super) fn ack_gap(&self) -> Duration {
+        if self.controller.wants_every_ack() {
+            return MIN_ACK_GAP;
+        }
         let narrow = (self.controller.capacity() * FEEDBACK_SHARE).time_for(FEEDBACK_BYTES);
         (self.delay.min_rtt() / ACKS_PER_ROUND)
             .max(narrow.min(NARROW_ACK_GAP))
             .clamp(MIN_ACK_GAP, MAX_ACK_GAP.max(narrow))
+    }
+
+    /// How long the ack of a lone datagram waits for company.
+    pub(super) fn ack_hold(&self) -> Duration {
+        if self.controller.wants_every_ack() { Duration::ZERO } else { MAX_ACK_DELAY }
     }
 
     // Sending.
@@ -208,6 +216,7 @@ impl Recovery {
             record_verdict(sent, verdict, &mut self.mtu, &mut event);
             resolve(sent.frame, verdict.has_arrived());
         });
+        event.low_arrived += self.flight.take_late_low_priority(ack, largest);
         if let Some(sent) = timed {
             let sample = Sample {
                 sent_at: sent.at,

@@ -9,7 +9,7 @@ use super::Offer;
 use crate::session::stream::{Stream, Tally};
 use crate::session::timers::{Timer, Timers};
 
-/// Kim and Ryu make a block as long as a round trip. Kim's experiments use the first of these bounds,
+/// Kim makes a block as long as a round trip. The paper's experiments use the first of these bounds,
 /// and the second keeps coding affordable on a fast link.
 const MIN_BLKSIZE: usize = 32;
 const MAX_BLKSIZE: usize = 128;
@@ -32,8 +32,20 @@ pub(crate) fn oldest_short(
     lifetime: Option<Duration>,
     short: impl Fn(Tally) -> bool,
 ) -> Option<usize> {
+    oldest_short_of(stream.blocks().len(), stream, offer, timers, lifetime, short)
+}
+
+/// The same among so many of the oldest `blocks`.
+pub(crate) fn oldest_short_of(
+    blocks: usize,
+    stream: &mut Stream,
+    offer: Offer,
+    timers: &mut Timers,
+    lifetime: Option<Duration>,
+    short: impl Fn(Tally) -> bool,
+) -> Option<usize> {
     let now = offer.now;
-    for at in 0..stream.blocks().len() {
+    for at in 0..blocks {
         let lacking = stream.blocks()[at].hit && stream.outlook(at).deficit > 0;
         let block = &stream.blocks()[at];
         let counts_as_full = block.complete() || offer.spare;

@@ -1,7 +1,7 @@
 //! The redundancy policy of `tcpnc`: R symbols for each segment, with R fixed or steered as Medina
 //! Ruiz et al. describe. Duplicate acks raise it, unless the Vegas predictor finds a queue.
 
-use super::seen::Seen;
+use super::seen::{self, Seen};
 use super::{Offer, Scope};
 use crate::session::congestion::DATAGRAM;
 use crate::session::paths::Path;
@@ -44,8 +44,10 @@ impl Factor {
     }
 
     pub(crate) fn choose(&mut self, stream: &mut Stream, offer: Offer, width: u64) -> Option<Scope> {
-        // With no segments to come, no later repair would mask a loss and no ack would expose it.
-        let due = |lost| offer.spare || self.seen.has_passed(lost, width);
+        // With no segments to come, no later repair would mask a loss and no ack would expose it. A full
+        // receive window is not that: the repairs under way may yet open it.
+        let no_more = offer.spare && (stream.has_room() || seen::is_stalled(stream));
+        let due = |lost| no_more || self.seen.has_passed(lost, width);
         let again = (0..stream.blocks().len()).find(|&at| stream.uncovered(at).is_some_and(due));
         self.earned = again.is_none();
         if let Some(block) = again {
@@ -86,8 +88,8 @@ impl Factor {
     }
 }
 
-/// The predictor's qv for a path. What is acked in a round trip is taken to be what is in flight:
-/// counted from sparse acks, it would be off by more than β.
+/// The predictor's qv for a path. What is acked in a round trip is taken to be what is in flight,
+/// as in Vegas itself.
 pub(crate) fn backlog(path: &Path) -> f64 {
     let window = path.flight().bytes() as f64 / DATAGRAM as f64;
     qv(window, window, path.delay().min_rtt().div_duration_f64(path.delay().rtt()))

@@ -9,6 +9,7 @@ mod priority;
 mod range;
 mod rateless;
 mod seen;
+mod source_window;
 #[cfg(test)]
 mod tests;
 mod transition;
@@ -17,7 +18,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use factor::Factor;
-use priority::Debts;
+use priority::FeedForward;
 use range::Code;
 use seen::Seen;
 
@@ -25,7 +26,7 @@ use super::paths::Path;
 use super::stream::{Stream, SymbolId};
 use super::timers::Timers;
 use super::wire::{Class, Report};
-use crate::tuning::Redundancy;
+use crate::tuning::{Congestion, Redundancy};
 use crate::{Priority, Time, Tuning};
 
 /// A path is ready to send, and asks whether that should be a repair.
@@ -56,6 +57,21 @@ enum Scope {
     Block(usize),
     /// The newest segments of that block, whose fate is not known yet.
     Newest(usize),
+    /// All of that block, with the segments that have yet to leave.
+    Ahead(usize),
+}
+
+/// How many new segments a policy lets into the stream now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Intake {
+    /// So many are cut before any is sent, as far as packets are waiting.
+    pub at_once: usize,
+    /// So many more may be cut, as the paths ask for them.
+    pub most: usize,
+}
+
+impl Intake {
+    const FREE: Intake = Intake { at_once: 0, most: usize::MAX };
 }
 
 enum Rule {
@@ -64,7 +80,7 @@ enum Rule {
     Transition,
     Factor(Factor),
     Rateless,
-    Priority(Debts),
+    Priority(Box<FeedForward>),
 }
 
 /// The policy of one stream.
@@ -73,6 +89,8 @@ pub(crate) struct Policy {
     code: Code,
     /// The width W of TCP/NC's coding window.
     width: u64,
+    /// Whether the paths run Reno, which hears only of the losses that coding fails to mask.
+    masks_losses: bool,
 }
 
 impl Policy {
@@ -84,9 +102,33 @@ impl Policy {
             Redundancy::Transition => Rule::Transition,
             Redundancy::Factor => Rule::Factor(Factor::new(tuning.factor())),
             Redundancy::Rateless => Rule::Rateless,
-            Redundancy::Priority => Rule::Priority(Debts::new(tuning.factor())),
+            Redundancy::Priority => Rule::Priority(Box::new(FeedForward::new(tuning.factor()))),
         };
-        Policy { rule, code: Code::new(tuning, width), width }
+        Policy {
+            rule,
+            code: Code::new(tuning, width),
+            width,
+            masks_losses: tuning.congestion() == Congestion::Reno,
+        }
+    }
+
+    pub(crate) fn intake(&mut self, stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Intake {
+        match &mut self.rule {
+            Rule::Priority(forward) => forward.intake(stream, offer, timers),
+            _ => Intake::FREE,
+        }
+    }
+
+    /// A repair for a path whose window is open, when it may have no new segment. It need not be sent.
+    pub(crate) fn filler(&mut self, stream: &mut Stream) -> Option<Order> {
+        let Rule::Priority(forward) = &self.rule else { return None };
+        let scope = forward.filler(stream)?;
+        let range = self.code.range(stream, scope, 0.0).filter(|range| stream.may_repair(range))?;
+        Some(Order { range, priority: Priority::Normal })
+    }
+
+    pub(crate) fn sends_low_priority(&self) -> bool {
+        matches!(self.rule, Rule::Priority(_))
     }
 
     /// The repair that is due, if any. It need not be sent. One that is put off sets its timer.
@@ -97,7 +139,7 @@ impl Policy {
             Rule::Transition => Scope::Block(transition::choose(stream, offer, timers)?),
             Rule::Factor(factor) => factor.choose(stream, offer, self.width)?,
             Rule::Rateless => Scope::Block(rateless::choose(stream, offer, timers)?),
-            Rule::Priority(_) => Scope::Block(priority::choose(stream, offer, timers)?),
+            Rule::Priority(forward) => Scope::Block(forward.choose(stream, offer, timers)?),
         };
         let range = self.code.range(stream, scope, offer.loss).filter(|range| stream.may_repair(range))?;
         Some(Order { range, priority: Priority::Normal })
@@ -106,31 +148,30 @@ impl Policy {
     /// A path that is owed a repair of low priority.
     pub(crate) fn path_owed(&self) -> Option<usize> {
         match &self.rule {
-            Rule::Priority(debts) => debts.creditor(),
+            Rule::Priority(forward) => forward.path_owed(),
             _ => None,
         }
     }
 
     /// The next such repair. It need not be sent.
     pub(crate) fn low_order(&mut self, stream: &mut Stream, path: usize) -> Option<Order> {
-        let Rule::Priority(debts) = &self.rule else { return None };
-        Some(Order {
-            range: self.code.range(stream, debts.scope(stream, path)?, 0.0)?,
-            priority: Priority::Low,
-        })
+        let Rule::Priority(forward) = &self.rule else { return None };
+        let scope = forward.scope(stream, path)?;
+        let range = self.code.range(stream, scope, 0.0).filter(|range| stream.peer_has_room_for(range))?;
+        Some(Order { range, priority: Priority::Low })
     }
 
     /// Drops the repairs that a path is owed and cannot be sent.
     pub(crate) fn forgive(&mut self, path: usize) {
-        if let Rule::Priority(debts) = &mut self.rule {
-            debts.forgive(path);
+        if let Rule::Priority(forward) = &mut self.rule {
+            forward.forgive(path);
         }
     }
 
     pub(crate) fn handle_sent(&mut self, stream: &Stream, path: usize, symbol: SymbolId, priority: Priority) {
         match &mut self.rule {
             Rule::Factor(factor) => factor.handle_sent(symbol),
-            Rule::Priority(debts) => debts.handle_sent(path, symbol, priority),
+            Rule::Priority(forward) => forward.handle_sent(path, symbol, priority),
             _ => {}
         }
         if let Code::Banded(banded) = &mut self.code {
@@ -141,11 +182,11 @@ impl Policy {
     /// Takes a report that `stream` has taken, and that came over `path`. If it shows a loss that
     /// coding has failed to mask, returns when that segment was cut.
     pub(crate) fn handle_report(&mut self, stream: &Stream, report: &Report, path: &Path) -> Option<Time> {
-        let seen = Seen::new(stream.acknowledged(), report);
+        let seen = || Seen::new(stream.acknowledged(), report);
         if let Rule::Factor(factor) = &mut self.rule {
-            factor.handle_report(seen, factor::backlog(path));
+            factor.handle_report(seen(), factor::backlog(path));
         }
-        seen.unmasked(stream, self.width)
+        if self.masks_losses { seen().unmasked(stream, self.width) } else { None }
     }
 }
 
@@ -154,7 +195,8 @@ impl Policy {
 pub(crate) fn shape(tuning: Tuning, bdp: f64) -> (Option<usize>, Option<usize>) {
     let (numblks, blksize) = match tuning.redundancy() {
         Redundancy::Odds | Redundancy::Factor => (None, None),
-        Redundancy::Expected | Redundancy::Priority => (None, Some(dofs::round_trip_block(bdp))),
+        Redundancy::Expected => (None, Some(dofs::round_trip_block(bdp))),
+        Redundancy::Priority => (None, Some(source_window::BLKSIZE)),
         Redundancy::Transition => (Some(transition::NUMBLKS), Some(transition::BLKSIZE)),
         Redundancy::Rateless => (None, Some(rateless::BLKSIZE)),
     };

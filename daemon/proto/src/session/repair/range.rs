@@ -10,7 +10,7 @@ use crate::tuning::Coding;
 
 pub(crate) enum Code {
     Missing,
-    /// All of the block that has been sent and is still held.
+    /// All of the block that is still held, and has been sent unless the scope looks ahead.
     Block,
     Banded(Banded),
     /// A window of this width, which pays no heed to blocks.
@@ -29,9 +29,10 @@ impl Code {
 
     /// `None` if there is nothing to combine. The range ends in the block of the scope.
     pub(crate) fn range(&self, stream: &mut Stream, scope: Scope, loss: f64) -> Option<Range<u64>> {
-        let (Scope::Block(block) | Scope::Newest(block)) = scope;
+        let (Scope::Block(block) | Scope::Newest(block) | Scope::Ahead(block)) = scope;
         let range = match self {
             Code::Missing => missing(stream, block),
+            Code::Block if scope == Scope::Ahead(block) => stream.held(block),
             Code::Block => stream.sent(block),
             Code::Banded(banded) => banded.range(stream, block, loss),
             Code::Sliding(width) => {

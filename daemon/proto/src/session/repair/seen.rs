@@ -33,9 +33,14 @@ impl Seen {
         segment + width + DUPACKS <= self.horizon
     }
 
-    /// When the oldest unseen segment was cut, if it is lost and the window has passed it.
+    /// When the oldest unseen segment was cut, if it is lost and no repair is going to make up for it.
     pub(crate) fn unmasked(self, stream: &Stream, width: u64) -> Option<Time> {
         let (fate, cut_at) = stream.segment(self.ack)?;
-        (fate == Fate::Lost && self.has_passed(self.ack, width)).then_some(cut_at)
+        (fate == Fate::Lost && (self.has_passed(self.ack, width) || is_stalled(stream))).then_some(cut_at)
     }
+}
+
+/// Whether the receive window is full, with nothing under way that could open it. TCP would time out.
+pub(crate) fn is_stalled(stream: &Stream) -> bool {
+    !stream.has_room() && stream.staged().is_empty() && !stream.has_symbols_under_way()
 }

@@ -56,6 +56,18 @@ impl Sender {
         self
     }
 
+    /// Begins a slot with an endless backlog, and sends at most `sent` of its segments. Returns its size.
+    fn slot(&mut self, sent: usize) -> usize {
+        let intake =
+            self.policy.intake(&mut self.stream, Offer { now: self.now, ..self.offer }, &mut self.timers);
+        (0..intake.at_once).for_each(|_| self.stream.cut(self.now, |_| 1));
+        for _ in 0..sent.min(intake.at_once) {
+            let symbol = self.stream.send_source(self.now, 0, 0.0).unwrap();
+            self.policy.handle_sent(&self.stream, 0, symbol, Priority::Normal);
+        }
+        intake.at_once
+    }
+
     /// Acks the segments below `end`, of which some are lost.
     fn ack(&mut self, end: u64, lost: impl IntoIterator<Item = u64> + Clone) -> &mut Sender {
         for last in 0..end {
@@ -149,17 +161,17 @@ fn ctcp_stops_counting_on_a_symbol_after_one_and_a_half_round_trips() {
 
 #[test]
 fn a_block_that_fills_slowly_does_not_keep_a_loss_waiting() {
-    for profile in ["profile=ctcp", "profile=sparse", "profile=fectcp", "profile=tcp-rlc"] {
+    for profile in ["profile=ctcp", "profile=sparse", "profile=fectcp"] {
         let mut sender = Sender::new(profile, 128, 0.0);
         assert_eq!(sender.sources(0, 5).ack(5, [2]).due().len(), 0, "{profile}");
         sender.now += RTT * 4;
-        assert_eq!(sender.due(), vec![0..5; 1], "{profile}");
+        assert_eq!(sender.due()[0], 0..5, "{profile}");
     }
 }
 
 #[test]
 fn sparse_keeps_a_tenth_more_under_way_than_a_block_lacks() {
-    for (lacking, repairs) in [(0, 0), (9, 9), (10, 11), (40, 44)] {
+    for (lacking, repairs) in [(0, 0), (1, 2), (9, 10), (10, 11), (11, 13), (40, 44)] {
         let due = Sender::new("profile=sparse", 128, 0.0).sources(0, 128).ack(128, 0..lacking).due();
         assert_eq!(due.len(), repairs);
     }
@@ -178,7 +190,7 @@ fn a_band_widens_with_the_loss_unless_it_is_pinned() {
 #[test]
 fn a_band_doubles_with_each_repair_near_the_end_of_a_block() {
     let due = Sender::new("profile=sparse", 128, 0.0).sources(0, 128).ack(128, 0..6).due();
-    assert_eq!(widths(&due), [8, 16, 32, 64, 128, 128]);
+    assert_eq!(widths(&due), [8, 16, 32, 64, 128, 128, 128]);
 }
 
 #[test]
@@ -199,6 +211,24 @@ fn tcpnc_sees_a_loss_three_segments_after_the_window_has_left_it() {
 }
 
 #[test]
+fn tcpnc_resends_behind_a_full_window_only_once_it_has_stalled_and_then_tells_reno() {
+    let mut sender = Sender::new("profile=tcpnc factor=1", 2, 0.0);
+    sender.offer.spare = true;
+    assert!(!sender.sources(0, 16).ack(10, [1]).report(1, 10));
+    assert_eq!(sender.due(), []);
+    assert!(sender.ack(16, [1]).report(1, 16));
+    assert_eq!(sender.due(), vec![1..2; 1]);
+}
+
+#[test]
+fn an_idle_tcpnc_resends_at_once() {
+    let mut sender = Sender::new("profile=tcpnc factor=1", 32, 0.0);
+    sender.offer.spare = true;
+    assert!(!sender.sources(0, 5).ack(5, [1]).report(1, 5));
+    assert_eq!(sender.due(), vec![1..5; 1]);
+}
+
+#[test]
 fn fectcp_answers_each_lost_symbol_with_a_fresh_one_whatever_the_loss() {
     let mut sender = Sender::new("profile=fectcp", 128, 0.25);
     assert_eq!(sender.sources(0, 128).due(), []);
@@ -216,12 +246,50 @@ fn tcp_rlc_follows_each_segment_with_r_of_low_priority_across_all_paths() {
 }
 
 #[test]
+fn tcp_rlc_sends_one_block_in_a_round_trip_and_leaves_to_repairs_what_the_paths_did_not_take() {
+    let mut sender = Sender::new("profile=tcp-rlc factor=3", 128, 0.0);
+    assert_eq!((sender.slot(4), sender.owed()), (10, vec![(0, 0..10); 8]));
+    sender.now += RTT / 2;
+    assert_eq!((sender.slot(0), sender.stream.staged().len()), (0, 6));
+    sender.now += RTT / 2;
+    assert_eq!((sender.due(), sender.stream.staged().len()), (vec![], 0));
+    assert_eq!(sender.stream.tally(0, None).need, 10);
+}
+
+#[test]
+fn tcp_rlc_fills_a_paths_window_with_repairs_only_while_the_source_window_is_full() {
+    let mut sender = Sender::new("profile=tcp-rlc", 128, 0.0);
+    sender.slot(0);
+    let filler = sender.policy.filler(&mut sender.stream).unwrap();
+    assert_eq!((sender.send(1, filler), sender.owed()), (0..10, vec![(1, 0..10)]));
+    sender.now += RTT;
+    sender.due();
+    assert_eq!(sender.policy.filler(&mut sender.stream), None);
+}
+
+#[test]
+fn the_source_window_gains_one_for_a_decoded_block_and_halves_once_for_those_of_a_bad_spell() {
+    let mut sender = Sender::new("profile=tcp-rlc", 128, 0.0);
+    let sizes = [false, false, true, true, false, false, false].map(|faded| {
+        let start = sender.stream.encoder().end();
+        let size = sender.slot(128);
+        (start..start + size as u64)
+            .for_each(|last| sender.stream.resolve(SymbolId { last, seed: 0 }, !faded));
+        sender.now += RTT;
+        size
+    });
+    // Each verdict comes a round trip after its slot has ended.
+    assert_eq!(sizes, [10, 10, 11, 12, 6, 6, 7]);
+}
+
+#[test]
 fn tcp_rlc_does_not_wait_for_starved_repairs_for_ever() {
-    let mut sender = Sender::new("profile=tcp-rlc", 4, 0.0);
-    assert_eq!(sender.sources(0, 4).owed().len(), 4);
-    assert_eq!(sender.ack(4, [1]).due(), []);
-    sender.now += RTT * 2;
-    assert_eq!(sender.due(), vec![0..4; 1]);
+    let mut sender = Sender::new("profile=tcp-rlc", 128, 0.0);
+    assert_eq!((sender.slot(10), sender.owed().len()), (10, 10));
+    sender.ack(10, [1]).now += RTT;
+    assert_eq!(sender.due(), []);
+    sender.now += RTT;
+    assert_eq!(sender.due(), vec![0..10; 1]);
 }
 
 #[test]

@@ -93,6 +93,10 @@ impl Stream {
         self.shape = shape;
     }
 
+    pub(crate) fn blksize(&self) -> usize {
+        self.shape.blksize
+    }
+
     pub(crate) fn repairs_sent(&self) -> u64 {
         self.repairs_sent
     }
@@ -167,10 +171,27 @@ impl Stream {
         Some(SymbolId { last: number, seed: 0 })
     }
 
+    /// Closes the open block. The segments that are still staged will not leave uncoded, and so count
+    /// as lost: repairs carry them. Those sent so far are not held against the block's allowance.
+    pub(crate) fn leave_to_repairs(&mut self) {
+        while let Some(number) = self.staged.pop_front() {
+            self.changed_block(number).into_iter().for_each(|block| block.unsent -= 1);
+            self.resolve(SymbolId { last: number, seed: 0 }, false);
+        }
+        if let Some(block) = self.blocks.back_mut() {
+            block.closed = true;
+            block.spent = 0;
+        }
+    }
+
+    pub(crate) fn peer_has_room_for(&self, range: &Range<u64>) -> bool {
+        range.end <= self.limit
+    }
+
     /// Whether the peer has room for `range`, and the block that it ends in has not used up its repairs.
     pub(crate) fn may_repair(&self, range: &Range<u64>) -> bool {
         let block = self.blocks.get(self.blocks.partition_point(|block| block.range.end < range.end));
-        range.end <= self.limit
+        self.peer_has_room_for(range)
             && block.is_some_and(|block| {
                 block.spent
                     < MAX_REPAIRS_PER_SEGMENT * (block.range.end - block.range.start) as usize

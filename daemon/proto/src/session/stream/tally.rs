@@ -41,6 +41,12 @@ impl Stream {
         Tally { need, ..tally }
     }
 
+    pub(crate) fn has_symbols_under_way(&self) -> bool {
+        let sources = self.segments.iter().rev().map(|segment| segment.fate);
+        let repairs = self.blocks.iter().flat_map(|block| &block.repairs).map(|repair| repair.fate);
+        sources.chain(repairs).any(|fate| matches!(fate, Fate::Flying(_)))
+    }
+
     /// The oldest lost segment of a block for which none of the block's repairs will make up.
     pub(crate) fn uncovered(&self, block: usize) -> Option<u64> {
         if !self.blocks[block].hit {

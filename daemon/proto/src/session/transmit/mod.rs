@@ -37,6 +37,6 @@ pub(crate) fn poll(cx: &mut Context, control: &mut Control, batch: &mut Batch) -
     // may be no end to it.
     symbols::send_interactive(cx, batch)
         .or_else(|| control.send(cx, batch))
-        .or_else(|| symbols::send_low_priority(cx, batch))
+        .or_else(|| cx.sender.sends_low_priority().then(|| symbols::send_low_priority(cx, batch))?)
         .or_else(|| symbols::send_bulk(cx, batch))
 }

@@ -48,10 +48,13 @@ pub(super) fn send_bulk(cx: &mut Context, batch: &mut Batch) -> Option<Transmit>
     let now = batch.now();
     let paths = if cx.sender.has_work(Class::Bulk) { cx.plan.schedule().paths() } else { &[] };
     let lasting = cx.sender.has_lasting_backlog(now);
-    for &scheduled in paths.iter().filter(|each| lasting || each.worthwhile && !each.overflow) {
+    // A path that is too slow or lossy for new segments still adds repairs of low priority to a block.
+    let every_path = cx.sender.sends_low_priority();
+    let worthwhile = |each: &ScheduledPath| each.worthwhile || every_path;
+    for &scheduled in paths.iter().filter(|each| lasting || worthwhile(each) && !each.overflow) {
         let path = &mut cx.paths[scheduled.index];
         let transmit = match path.request_send(now, Class::Bulk) {
-            Allowance::Bytes(bytes) if scheduled.worthwhile => {
+            Allowance::Bytes(bytes) if worthwhile(&scheduled) => {
                 send_on(cx, batch, Class::Bulk, scheduled, bytes)
             }
             Allowance::Bytes(bytes) => explore(path, batch, bytes),

@@ -109,8 +109,10 @@ fn a_datagram_of_low_priority_takes_no_window_and_shows_no_reordering() {
     assert_eq!(flight.bytes(), 0);
     send(&mut flight, at(8), true);
     ack(&mut flight, at(200), 1, &[0]);
-    assert_eq!(ack(&mut flight, at(201), 1, &[]), [(0, Late)]);
+    assert_eq!(ack(&mut flight, at(201), 1, &[]), []);
     assert_eq!(flight.reorder_window(at(201)), Duration::ZERO);
+    let late = Ack { path: 0, largest: 1, age: Duration::ZERO, bitmap: &[1] };
+    assert_eq!(flight.take_late_low_priority(&late, 1), 1);
 }
 
 #[test]
