@@ -1,7 +1,11 @@
 //! The one bulk operation of the code: add multiples of several byte strings to another.
 #![allow(unsafe_code)]
 
+#[cfg(target_arch = "aarch64")]
+mod aarch64;
 mod portable;
+#[cfg(any(target_arch = "aarch64", target_arch = "x86_64"))]
+mod vector;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -39,7 +43,9 @@ impl Kernel {
     pub fn supported() -> impl Iterator<Item = Self> {
         #[cfg(target_arch = "x86_64")]
         let vector = x86::supported();
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(target_arch = "aarch64")]
+        let vector = aarch64::supported();
+        #[cfg(not(any(target_arch = "aarch64", target_arch = "x86_64")))]
         let vector = std::iter::empty();
         vector.chain([Self::PORTABLE])
     }
@@ -49,7 +55,7 @@ impl Kernel {
         Self::supported().next().unwrap_or(Self::PORTABLE)
     }
 
-    /// One of `gfni-avx512`, `gfni-avx2`, `avx2`, `ssse3` and `portable`.
+    /// One of `gfni-avx512`, `gfni-avx2`, `avx2`, `ssse3`, `neon` and `portable`.
     pub fn name(self) -> &'static str {
         self.name
     }
