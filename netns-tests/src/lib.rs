@@ -15,6 +15,7 @@
 //! once it is dropped or the process ends, in whatever way.
 
 mod binaries;
+mod cluster;
 mod host;
 mod network;
 mod sys;
@@ -24,6 +25,7 @@ mod wait;
 mod wire;
 
 pub use binaries::{binary, workspace};
+pub use cluster::{Client, Workers, start_balancer};
 /// What an emulated link is like: the simulator's own description.
 pub use ctcp_sim::Duplex as Shape;
 pub use host::{Host, Output, Process};

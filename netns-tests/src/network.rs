@@ -26,7 +26,7 @@ pub struct Network {
     pub router: Host,
     pub server: Host,
     uplinks: Vec<Uplink>,
-    extra_hosts: usize,
+    extra_links: usize,
     nat_bindings: usize,
 }
 
@@ -57,7 +57,7 @@ impl Network {
         let [client, router, server] = ["client", "router", "server"].map(Host::new);
         router.forward(true);
         let uplinks = shapes.into_iter().map(|shape| Uplink { shape, wire: None }).collect();
-        let mut net = Network { client, router, server, uplinks, extra_hosts: 0, nat_bindings: 0 };
+        let mut net = Network { client, router, server, uplinks, extra_links: 0, nat_bindings: 0 };
         Wire::veth((&net.server, "eth0"), (&net.router, "wan"));
         net.address(&net.server, "eth0", "wan", SERVER_SUBNET, 100);
         for n in 0..net.uplinks.len() {
@@ -134,10 +134,20 @@ impl Network {
 
     /// One more host on the router, with `up0` at 10.100.0.2; the next is at 10.101.0.2.
     pub fn add_host(&mut self, name: &str) -> Host {
-        let (host, far) = (Host::new(name), format!("extra{}", self.extra_hosts));
-        Wire::veth((&host, "up0"), (&self.router, &far));
-        self.address(&host, "up0", &far, FIRST_EXTRA_SUBNET + self.extra_hosts, 100);
-        self.extra_hosts += 1;
+        self.add_host_with_uplinks(name, 1)
+    }
+
+    /// The same with `up0`, `up1` and so on, each in the next subnet.
+    pub fn add_host_with_uplinks(&mut self, name: &str, uplinks: usize) -> Host {
+        let host = Host::new(name);
+        for n in 0..uplinks {
+            let subnet = FIRST_EXTRA_SUBNET + self.extra_links;
+            assert!(subnet < SERVER_SUBNET, "the router has no subnet left for {name}");
+            let (near, far) = (format!("up{n}"), format!("extra{}", self.extra_links));
+            Wire::veth((&host, &near), (&self.router, &far));
+            self.address(&host, &near, &far, subnet, 100 + n);
+            self.extra_links += 1;
+        }
         host
     }
 

@@ -5,6 +5,7 @@ mod bonding;
 mod carrying;
 mod lab;
 mod peers;
+mod scaling;
 mod tuning;
 
 /// A link that is quick enough to keep tests short, and slow enough for several to run at once.
