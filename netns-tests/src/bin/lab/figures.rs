@@ -35,6 +35,12 @@ impl fmt::Display for Spread {
     }
 }
 
+/// The spread of each figure that a run gives.
+pub fn spreads<const N: usize>(runs: impl Iterator<Item = [f64; N]>) -> [Spread; N] {
+    let runs: Vec<_> = runs.collect();
+    std::array::from_fn(|figure| Spread::of(runs.iter().map(|run| run[figure])).expect("there is a run"))
+}
+
 /// Puts each table in place of the one under its `<!-- NAME -->` line.
 pub fn update(page: &Path, tables: &[(&str, &Table)]) -> io::Result<()> {
     let text = spliced(page, tables)?;

@@ -3,6 +3,8 @@
 mod bench;
 mod demo;
 mod figures;
+mod load;
+mod scale;
 mod soak;
 mod unshaped;
 
@@ -18,8 +20,10 @@ enum Command {
     Demo,
     /// Measures CTCP beside Cubic, BBR and MPTCP on a matrix of links, and draws the charts
     Bench(bench::Options),
-    /// Measures what the tunnel itself costs: top speed, delay, wake-ups and memory
+    /// Measures what the tunnel itself costs: top speed, delay, wake-ups, processor time and memory
     Unshaped(unshaped::Options),
+    /// Measures the peers and the Gbit/s that each core of a server can serve
+    Scale(scale::Options),
     /// Runs tunnels through random faults and restarts, watching data, memory and descriptors
     Soak(soak::Options),
 }
@@ -29,6 +33,7 @@ fn main() -> ExitCode {
         Command::Demo => demo::run(),
         Command::Bench(options) => bench::run(&options),
         Command::Unshaped(options) => unshaped::run(&options),
+        Command::Scale(options) => scale::run(&options),
         Command::Soak(options) => soak::run(&options),
     };
     match outcome {

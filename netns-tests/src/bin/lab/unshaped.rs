@@ -7,7 +7,8 @@ use std::{io, thread};
 use ctcp_sim::papers::Table;
 use netns_tests::{Direction, INSIDE_V4, Network, SERVER_V4, Shape, Tunnel};
 
-use crate::figures::{self, Spread, median};
+use crate::figures::{self, median, spreads};
+use crate::load::Load;
 use crate::say;
 
 const WARM_UP: Duration = Duration::from_secs(1);
@@ -35,6 +36,7 @@ enum Part {
     Goodput,
     Ping,
     Idle,
+    Laptop,
     Memory,
 }
 
@@ -50,6 +52,7 @@ pub fn run(options: &Options) -> io::Result<()> {
             Part::Goodput => goodput(span, options.runs),
             Part::Ping => ping(options.runs),
             Part::Idle => idle(span * 10, options.runs),
+            Part::Laptop => laptop(span, options.runs),
             Part::Memory => memory(span, options.runs),
         };
         for (measure, result) in rows {
@@ -63,12 +66,6 @@ pub fn run(options: &Options) -> io::Result<()> {
 
 /// Measures, each with its result.
 type Rows = Vec<(String, String)>;
-
-/// The spread of each figure that a run gives.
-fn spreads<const N: usize>(runs: impl Iterator<Item = [f64; N]>) -> [Spread; N] {
-    let runs: Vec<_> = runs.collect();
-    std::array::from_fn(|figure| Spread::of(runs.iter().map(|run| run[figure])).expect("there is a run"))
-}
 
 fn goodput(span: Duration, runs: u32) -> Rows {
     let run = |_| [None, Some(0), Some(DROP_PERCENT)].map(|dropped| download(dropped, span));
@@ -166,6 +163,36 @@ fn idle(span: Duration, runs: u32) -> Rows {
         format!("Wake-ups in {} idle seconds: client, server", span.as_secs()),
         format!("{client}, {server}"),
     )]
+}
+
+/// What drains a battery. The link is emulated, since a veth would bring a download in a few large batches.
+fn laptop(span: Duration, runs: u32) -> Rows {
+    let run = |_| {
+        let net = Network::emulated(&[Shape::new(50.0, 30.0)]);
+        let tunnel = Tunnel::up(&net);
+        let call = tunnel.route().call();
+        thread::sleep(WARM_UP);
+        let (calling, ()) = Load::during(&[&tunnel.client], || thread::sleep(span));
+        call.finish().assert_perfect();
+
+        let stream = tunnel.route().bulk(Direction::Down);
+        thread::sleep(WARM_UP);
+        let (downloading, goodput) = Load::during(&[&tunnel.client], || stream.goodput(span));
+        [100.0 * downloading.cores, downloading.wakeups, goodput, 100.0 * calling.cores, calling.wakeups]
+    };
+    let [download_percent, download_wakeups, goodput, call_percent, call_wakeups] =
+        spreads((0..runs).map(run));
+    vec![
+        (
+            "A client's share of a core, and wake-ups a second, in a download over 50 Mbit/s and 30 ms"
+                .into(),
+            format!("{download_percent:.1}%, {download_wakeups}, at {:.0} Mbit/s", goodput.median),
+        ),
+        (
+            "The same in a call of 100 packets a second each way".into(),
+            format!("{call_percent:.2}%, {call_wakeups}"),
+        ),
+    ]
 }
 
 fn memory(span: Duration, runs: u32) -> Rows {
