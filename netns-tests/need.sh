@@ -13,6 +13,8 @@ for command; do
         echo "cargo is missing. Install Rust, for instance from https://rustup.rs" >&2
         exit 1
         ;;
+    aarch64-linux-gnu-gcc) package="gcc-aarch64-linux-gnu libc6-dev-arm64-cross" ;;
+    arm-linux-gnueabihf-gcc) package="gcc-arm-linux-gnueabihf libc6-dev-armhf-cross" ;;
     cc) package=build-essential ;;
     dpkg-deb) package=dpkg ;;
     dpkg-shlibdeps) package=dpkg-dev ;;
@@ -21,6 +23,7 @@ for command; do
     ip) package=iproute2 ;;
     nft) package=nftables ;;
     ping) package=iputils-ping ;;
+    qemu-*) package=qemu-user ;;
     setpriv) package=util-linux ;;
     systemd-analyze) package=systemd ;;
     *) package=$command ;;
