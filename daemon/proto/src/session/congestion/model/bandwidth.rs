@@ -25,6 +25,8 @@ pub(super) struct Measurement {
     pub(super) random_loss: f64,
     /// Whether the queue is too short to keep the bottleneck busy.
     pub(super) drained: bool,
+    /// How many times more slowly than usual the estimate is to fall.
+    pub(super) damping: f64,
     /// The time since the last one, in sample spans.
     pub(super) spans: f64,
     /// When its newest datagram was sent, and when a cut made now would begin to act.
@@ -37,8 +39,7 @@ pub(super) struct Measurement {
 pub(super) enum Load {
     /// The sample is a lower bound.
     Idle,
-    /// In startup, a short queue may be a burst of the inner flow: the sample says nothing.
-    Unclear,
+
     /// The first sample of a busy bottleneck.
     JustFilled,
     Busy,
@@ -79,18 +80,21 @@ impl Bandwidth {
                 let filtered = self.filter(&measurement).max(MIN_RATE).min(MAX_RATE);
                 self.undo_stall(filtered, &measurement)
             }
+
             Evidence::Limit(limit) => self.estimate.min(limit * ESTIMATE_OVER_LIMIT),
-            Evidence::NoQueue => self.recent_max,
+            Evidence::NoQueue => self.recent_max.min(self.estimate * (1.0 / ECHO_FLOOR)),
         };
     }
 
-    fn filter(&self, &Measurement { rates, load, random_loss, spans, .. }: &Measurement) -> Rate {
+    fn filter(&self, &Measurement { rates, load, random_loss, damping, spans, .. }: &Measurement) -> Rate {
         let plausible = rates.served.min(rates.delivered * (PLAUSIBLE_SERVICE / (1.0 - random_loss)));
+
         match load {
             Load::Idle => self.estimate.max(plausible.min(rates.sent)),
-            Load::Unclear => self.estimate,
+
             Load::JustFilled => plausible,
             Load::Busy => {
+                let spans = if rates.served < self.estimate { spans / damping } else { spans };
                 let weight = (spans * BANDWIDTH_WEIGHT_PER_SPAN).min(MAX_BANDWIDTH_WEIGHT);
                 let served = rates.served.min(plausible.max(self.estimate));
                 let echo =

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use super::allowance::Allowance;
 use super::bandwidth::{Bandwidth, Evidence, Load, Measurement};
 use super::drain::{self, DrainProbe, Observation};
+use super::jitter_probe::Level;
 use super::params::*;
 use super::queue::QueueEstimator;
 use super::sampler::{RateSample, RateSampler};
@@ -15,7 +17,7 @@ use crate::{Rate, Time};
 /// What the controller was doing while a sample was taken.
 #[derive(Clone, Copy)]
 pub(super) struct Conditions<'a> {
-    pub(super) allowed: Rate,
+    pub(super) allowance: Allowance,
     pub(super) filled_pipe: bool,
     pub(super) random_loss: f64,
     /// Whether there is a rival, or has been one of late.
@@ -40,6 +42,11 @@ pub(super) struct Bottleneck {
     bandwidth: Bandwidth,
     /// Whether we send enough for the queue to concern us.
     contributing: bool,
+    /// By how much jitter has lengthened the sample span, and with it the delay of the control loop.
+    lag: Duration,
+    /// Losses in a row that met a long queue, and when the last was counted.
+    overflows: u32,
+    overflowed_at: Time,
     /// When the newest datagram sampled was sent, and when it was acked.
     last_sent_at: Time,
     last_acked_at: Time,
@@ -55,6 +62,9 @@ impl Bottleneck {
             target: Target::default(),
             bandwidth: Bandwidth::new(rtt),
             contributing: false,
+            lag: Duration::ZERO,
+            overflows: 0,
+            overflowed_at: now,
             last_sent_at: Time::ZERO,
             last_acked_at: now,
             refilled_at: None,
@@ -80,13 +90,13 @@ impl Bottleneck {
         self.target.delay(self.bandwidth())
     }
 
-    pub(super) fn is_shallow(&self) -> bool {
-        self.target.is_shallow()
+    /// What jitter adds to the time that it takes to see the effect of a change.
+    pub(super) fn lag(&self) -> Duration {
+        self.lag
     }
 
-    /// Whether there is a standing delay that neither jitter nor the wire explains.
-    pub(super) fn has_queue(&self) -> bool {
-        self.target.is_queue(self.queue(), self.bandwidth())
+    pub(super) fn is_shallow(&self) -> bool {
+        self.target.is_shallow()
     }
 
     /// Whether our queue is above this share of its target.
@@ -102,17 +112,16 @@ impl Bottleneck {
         self.queue.latest() > target * OVERFLOW_TARGETS
     }
 
-    /// The standing queue, if jitter could explain it.
-    pub(super) fn maybe_jitter(&self) -> Option<Duration> {
+    /// The standing queue and the bandwidth, if jitter could explain that queue.
+    pub(super) fn maybe_jitter(&self) -> Option<Level> {
         let noise = self.target.noise(self.bandwidth());
-        Some(self.queue()).filter(|queue| !noise.is_zero() && *queue < self.target() + noise)
+        let explicable = !noise.is_zero() && self.queue() < self.target() + noise;
+        explicable.then(|| Level { queue: self.queue(), rate: self.bandwidth() })
     }
 
     /// How long a datagram may stay unacked while all is well.
     pub(super) fn flight_time(&self, rtt: Duration) -> Duration {
-        self.queue.unqueued_ack_latency().unwrap_or(rtt)
-            + self.target.jitter()
-            + self.target() * WINDOW_TARGETS
+        self.queue.unqueued_ack_latency().unwrap_or(rtt) + self.target()
     }
 
     pub(super) fn count(&mut self, ack: &AckEvent) {
@@ -132,7 +141,10 @@ impl Bottleneck {
             return None;
         }
         let min_rtt = delay.min_rtt().max(MIN_RTT_FLOOR.of(delay.rtt().saturating_sub(self.queue())));
-        let span = SAMPLE_SPAN.of(min_rtt).max(MIN_SAMPLE_SPAN);
+
+        let calm_span = SAMPLE_SPAN.of(min_rtt).max(MIN_SAMPLE_SPAN);
+        let span = calm_span.max(self.target.jitter_span());
+        self.lag = span - calm_span;
         let pause_end = conditions.drain.paused_until();
         if self.last_sent_at < pause_end && pause_end <= sample.sent_at {
             self.sampler.clear();
@@ -159,11 +171,11 @@ impl Bottleneck {
         let standing = self.sampler.standing_delay(span).unwrap_or(sample.one_way);
         let base_fell = self.queue.record(now, sample, standing, drain::interval(rtt) * probes);
         self.target.record_queue(now, self.queue(), base_fell, self.bandwidth());
-        // So soon after a pause that emptied it, no real queue can have grown again.
+        // So soon after a pause that emptied it, the delay is mostly what jitter makes it.
         if self.refilled_at.take_if(|at| sample.sent_at >= *at).is_some()
             && conditions.drain.last_emptied_queue()
         {
-            self.target.set_jitter_floor(self.queue());
+            self.target.bound_jitter_floor(self.queue());
         }
     }
 
@@ -175,13 +187,14 @@ impl Bottleneck {
         rates: RateSample,
         conditions: Conditions,
     ) -> Load {
-        self.contributing = rates.served.bytes_in(self.queue()) >= LEAST_QUEUED_BYTES
-            || rates.sent >= conditions.allowed * CONTRIBUTES_FROM;
-        let load = self.load(rates, conditions);
+        let app_limited = conditions.allowance.is_app_limited(rates.sent);
+        self.contributing = rates.served.bytes_in(self.queue()) >= LEAST_QUEUED_BYTES || !app_limited;
+        let load = self.load(app_limited, conditions);
         self.bandwidth.update(Evidence::Sample(Measurement {
             rates,
             load,
             random_loss: conditions.random_loss,
+            damping: self.target.damping(self.bandwidth()),
             drained: !self.queue_exceeds(BUSY_QUEUE),
             spans: (now - self.last_acked_at).div_duration_f64(span),
             sent_at: sample.sent_at,
@@ -190,26 +203,27 @@ impl Bottleneck {
         load
     }
 
-    fn load(&self, rates: RateSample, conditions: Conditions) -> Load {
-        let app_limited = rates.sent < conditions.allowed * APP_LIMITED_BELOW && self.queue() < self.target();
+    fn load(&self, app_limited: bool, conditions: Conditions) -> Load {
+        let light = app_limited && self.queue() < self.target();
         let draining = conditions.drain.is_running() && self.queue() < self.target() * BUSY_TARGETS_IN_DRAIN;
-        if !self.queue_exceeds(BUSY_QUEUE) || app_limited || draining {
+        if !self.queue_exceeds(BUSY_QUEUE) || light || draining {
             Load::Idle
         } else if conditions.filled_pipe {
             Load::Busy
         } else if self.queue_exceeds(1.0) {
             Load::JustFilled
         } else {
-            Load::Unclear
+            Load::Idle
         }
     }
 
-    /// `jitter_floor` is a standing delay that the round has shown to be no queue.
-    pub(super) fn end_round(&mut self, min_rtt: Duration, jitter_floor: Option<Duration>, draining: bool) {
+    /// `jitter_floor` is a standing delay that the round has shown to be no queue. While we are `probing`, the
+    /// delay varies by our own doing.
+    pub(super) fn end_round(&mut self, min_rtt: Duration, jitter_floor: Option<Duration>, probing: bool) {
         if let Some(floor) = jitter_floor {
             self.target.set_jitter_floor(floor);
         }
-        if !draining {
+        if !probing {
             self.target.record_variation(self.sampler.delay_variation(), min_rtt, self.bandwidth());
         }
     }
@@ -218,15 +232,12 @@ impl Bottleneck {
         self.queue.decay_peak();
     }
 
-    /// What a drain probe goes by. A `rival` of late makes a queue suspect sooner.
-    pub(super) fn observe(&mut self, now: Time, rtt: Duration, rival: bool) -> Observation {
+    /// What a drain probe goes by.
+    pub(super) fn observe(&mut self, now: Time, rtt: Duration) -> Observation {
         self.bandwidth.fade_recent_max(now);
         let wire = self.target.wire(self.bandwidth());
-        let suspect = if rival {
-            self.target().mul_f64(SUSPECT_TARGETS_AFTER_RIVAL)
-        } else {
-            self.target.delay(self.recent_max()).mul_f64(SUSPECT_TARGETS).max(wire * SUSPECT_DATAGRAMS)
-        };
+        let suspect =
+            self.target.delay(self.recent_max()).mul_f64(SUSPECT_TARGETS).max(wire * SUSPECT_DATAGRAMS);
         Observation {
             now,
             rtt,
@@ -235,7 +246,7 @@ impl Bottleneck {
             target: self.target.queue(self.bandwidth()),
             suspect,
             jitter: self.target.jitter(),
-            noise: self.target.noise(self.bandwidth()),
+            lag: self.lag,
             wire,
         }
     }
@@ -248,6 +259,20 @@ impl Bottleneck {
     /// It has been shown to drop with no more queue than there has been of late.
     pub(super) fn handle_overflow(&mut self, now: Time) {
         self.target.record_overflow(now, self.queue.peak(), self.bandwidth());
+    }
+
+    /// Random loss strikes at any delay. Loss that only ever meets the longest queue is the buffer overflowing.
+    pub(super) fn handle_loss(&mut self, now: Time, rtt: Duration) {
+        let long = OVERFLOWING_QUEUE.of(self.target.usual(self.bandwidth())).max(self.queue.peak());
+        if self.queue.latest() <= long {
+            self.overflows = 0;
+        } else if now - self.overflowed_at > rtt * OVERFLOW_ROUNDS {
+            self.overflows += 1;
+            self.overflowed_at = now;
+        }
+        if self.overflows >= OVERFLOWS {
+            self.target.record_overflow(now, self.queue.peak().max(self.queue.latest()), self.bandwidth());
+        }
     }
 
     pub(super) fn handle_own_queue(&mut self) {

@@ -44,8 +44,8 @@ impl Competition {
     }
 
     /// Only loss beyond the `random` share counts as congestion.
-    pub(super) fn handle_ack(&mut self, ack: &AckEvent, rtt: Duration, random: f64) {
-        self.cubic.handle_ack(ack, rtt, random);
+    pub(super) fn handle_ack(&mut self, ack: &AckEvent, rtt: Duration, random: f64, app_limited: bool) {
+        self.cubic.handle_ack(ack, rtt, random, app_limited);
     }
 
     pub(super) fn is_check_due(&self, now: Time) -> bool {

@@ -38,7 +38,7 @@ impl Cubic {
     }
 
     /// Only loss beyond the `random` share counts as congestion.
-    pub(super) fn handle_ack(&mut self, ack: &AckEvent, rtt: Duration, random: f64) {
+    pub(super) fn handle_ack(&mut self, ack: &AckEvent, rtt: Duration, random: f64, app_limited: bool) {
         let now = ack.now;
         if now - self.round_start > rtt {
             self.round_start = now;
@@ -50,7 +50,7 @@ impl Cubic {
         let acked = ack.arrived_bytes as f64 / DATAGRAM as f64;
         if congested && ack.newest_lost > Some(self.backed_off_at) {
             *self = Cubic::between(now, (self.cwnd * CUBIC_BETA).max(CUBIC_MIN_WINDOW), self.cwnd);
-        } else if ack.in_flight as f64 / DATAGRAM as f64 + acked > self.cwnd * CUBIC_BETA {
+        } else if !app_limited {
             let past_plateau = (now + rtt).as_secs_f64() - self.plateau_at.as_secs_f64();
             let curve = self.w_max + CUBIC_C * past_plateau.powi(3);
             self.w_est += CUBIC_ALPHA * acked / self.cwnd;

@@ -32,6 +32,8 @@ pub(super) enum Finding {
 pub(super) struct Observation {
     pub(super) now: Time,
     pub(super) rtt: Duration,
+    /// What jitter adds to the time that the control law takes to act.
+    pub(super) lag: Duration,
     /// The standing queue, or zero if it is no concern of ours.
     pub(super) queue: Duration,
     pub(super) base_delay: Duration,
@@ -39,8 +41,7 @@ pub(super) struct Observation {
     pub(super) target: Duration,
     pub(super) suspect: Duration,
     pub(super) jitter: Duration,
-    /// The most standing delay that jitter alone could explain.
-    pub(super) noise: Duration,
+
     /// A datagram's time on the wire.
     pub(super) wire: Duration,
 }
@@ -76,8 +77,10 @@ pub(super) struct DrainProbe {
     probes: usize,
     residual: Option<Residual>,
     last_emptied_queue: bool,
-    /// Whether to probe again as soon as the queue is back.
-    base_fell: bool,
+    /// What the last probe left, for as long as the queue has not been seen empty.
+    last_left: Option<Duration>,
+    /// How far the last probe lowered the base delay, if that calls for another as soon as the queue is back.
+    base_fell: Option<Duration>,
     /// Whether the other paths have yet to be asked to join this probe, and whether one has asked us.
     inviting: bool,
     invited: bool,
@@ -147,23 +150,27 @@ impl DrainProbe {
         if queue.min(waited) < EMPTY_QUEUE.of(target.min(suspect)) {
             self.emptied_at = now;
             self.modest_at = now;
+
+            self.last_left = None;
             return self.residual.take().map(|_| Finding::Gone);
         }
+
         if queue < suspect {
             self.modest_at = now;
         }
-        let standing = now - self.modest_at > (rtt * SUSPECT_ROUNDS).max(MIN_SUSPECT_TIME);
+        let standing = now - self.modest_at > ((rtt + seen.lag) * SUSPECT_ROUNDS).max(MIN_SUSPECT_TIME);
         let again = self.has_residual() && now - self.emptied_at > rtt;
-        let refilled = self.base_fell && queue > REFILLED_QUEUE.of(target);
+        let refilled = self.base_fell.is_some() && queue > REFILLED_QUEUE.of(target);
         let routine = now - self.emptied_at > interval(rtt) / *EARLY_DRAINS.get(self.probes).unwrap_or(&1);
         if standing || again || refilled || routine || invited {
-            let end = now + PAUSE_OF_QUEUE.of(queue).min(MAX_PAUSE.max(target * MAX_PAUSE_TARGETS));
+            let wanted =
+                PAUSE_OF_QUEUE.of(queue) + self.base_fell.take().unwrap_or_default() * BASE_FELL_GROWTH;
+            let end = now + wanted.min(MAX_PAUSE.max(target * MAX_PAUSE_TARGETS));
             self.pause =
                 Some(Pause { start: now, end, before: queue, base_delay: seen.base_delay, after: None });
             self.probes += 1;
             self.inviting = !invited && (standing || again);
             self.last_emptied_queue = false;
-            self.base_fell = false;
         }
         None
     }
@@ -174,16 +181,24 @@ impl DrainProbe {
         let previous = self.residual.take();
         self.emptied_at = seen.now;
         self.modest_at = seen.now;
-        self.base_fell = seen.base_delay + BASE_FELL.of(seen.target) < pause.base_delay;
+        self.base_fell = Some(pause.base_delay.saturating_sub(seen.base_delay))
+            .filter(|fall| *fall > BASE_FELL.of(seen.target));
+        let last_left = self.last_left.take();
 
         let paused = (pause.end - pause.start).min(PAUSE_OF_QUEUE.of(pause.before)).as_secs_f64();
         let drained = pause.before.as_secs_f64() - after.queue.as_secs_f64();
         let blur = seen.wire.min(WIRE_BLUR.of(pause.before)) + seen.jitter;
-        let negligible = after.queue < seen.noise.max(NEGLIGIBLE_RESIDUAL.of(seen.suspect));
-        if drained + blur.as_secs_f64() >= paused * DRAINED_SHARE || negligible {
+
+        if drained + blur.as_secs_f64() >= paused * DRAINED_SHARE {
             self.last_emptied_queue = true;
             return Some(Finding::Ours);
         }
+        let tolerance = SAME_RESIDUAL.of(after.queue).min(seen.wire.max(TIMING_BLUR));
+        let still = last_left.is_some_and(|left| left.abs_diff(after.queue) < tolerance);
+        if still && after.queue > seen.wire * LEAST_RESIDUAL_DATAGRAMS {
+            return Some(Finding::LongerPath(after.queue));
+        }
+        self.last_left = Some(after.queue);
         let unmoved = |change: f64| change.abs() < paused * UNMOVED_SHARE;
         let confirm = match previous {
             // One result may be a link that slowed down just then, or had nothing to send after.

@@ -1,8 +1,10 @@
-//! Delay that comes and goes without any queue, and the allowance for it.
+//! Delay and bandwidth that come and go by themselves, on radios and busy hosts, and what follows from it.
 
 use std::time::Duration;
 
 use super::params::*;
+use super::volatility::Volatility;
+use crate::Rate;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Jitter {
@@ -11,13 +13,26 @@ pub(super) struct Jitter {
     rounds: u32,
     /// A standing delay that has been shown to be no queue.
     floor: Duration,
+
+    volatility: Volatility,
     allowance: Duration,
 }
 
 impl Jitter {
-    /// What jitter adds to most datagrams.
+    /// The delay to hold on top of the target, so that the link stays busy.
     pub(super) fn allowance(&self) -> Duration {
         self.allowance
+    }
+
+    /// A rate must be measured over this long for the variation not to rule it.
+    pub(super) fn span(&self) -> Duration {
+        (self.variation * SPAN_VARIATIONS).min(MAX_JITTER_SPAN)
+    }
+
+    /// How many times more slowly the estimate should fall: on such a link most dips are soon over.
+    pub(super) fn damping(&self, target: Duration) -> f64 {
+        let unusual = self.variation.saturating_sub(USUAL_VARIATION.of(target));
+        (1.0 + DAMPING_SLOPE * unusual.div_duration_f64(target)).min(MAX_DAMPING)
     }
 
     /// The most standing delay that jitter alone could explain: none, unless the delay varies so much
@@ -30,21 +45,33 @@ impl Jitter {
         }
     }
 
-    /// Takes in the `variation` of one round. `wire` is a datagram's own time on the wire.
-    pub(super) fn record(&mut self, variation: Duration, wire: Duration, target: Duration, rtt: Duration) {
-        let mut variation = variation - wire.min(VARIATION_FROM_SIZE.of(variation));
+    /// Takes in the `variation` of one round, and the `rate` at its end. `wire` is a datagram's own time on the wire.
+    pub(super) fn record(
+        &mut self,
+        variation: Duration,
+        wire: Duration,
+        target: Duration,
+        rtt: Duration,
+        rate: Rate,
+    ) {
+        self.volatility.record(rate);
+        let variation = variation - wire.min(VARIATION_FROM_SIZE.of(variation));
         self.rounds = (self.rounds + 1).min(VARIATION_ROUNDS);
-        if self.rounds == VARIATION_ROUNDS {
-            variation = variation.min(self.variation * VARIATION_GROWTH + VARIATION_STEP);
-        }
+
         self.variation = (self.variation * (self.rounds - 1) + variation) / self.rounds;
-        // Without variation, a floor is somebody's queue.
-        let jitter = self.floor.clamp(self.variation, self.variation * MAX_JITTER_VARIATIONS);
-        let share = self.variation.div_duration_f64(target) * JITTER_RAMP_SLOPE - JITTER_RAMP_OFFSET;
-        self.allowance = jitter.min(MAX_JITTER.max(MAX_JITTER_OF_RTT.of(rtt))).mul_f64(share.clamp(0.0, 1.0));
+
+        // Without noise, a floor is somebody's queue.
+        let floor = self.floor.min(self.noise(target));
+        let reserve = rtt.mul_f64(self.volatility.get() * VOLATILITY_GAIN);
+        self.allowance = floor.max(reserve).min(MAX_JITTER.of(rtt));
     }
 
     pub(super) fn set_floor(&mut self, floor: Duration) {
         self.floor = floor;
+    }
+
+    /// A link under load has had only this much standing delay.
+    pub(super) fn bound_floor(&mut self, most: Duration) {
+        self.floor = self.floor.min(most);
     }
 }

@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::allowance::Allowance;
 use super::epoch::{Epoch, Epochs, Tally};
 use super::loss_probe::{LossProbe, Verdict};
 use super::params::*;
@@ -45,12 +46,6 @@ impl LossMonitor {
         self.random.loss()
     }
 
-    /// The loss that is no reason to back off beside a rival. Light loss may well be the rival's doing.
-    pub(super) fn excused(&self, limited: bool) -> f64 {
-        let unprobed = self.recent.loss() > REPROBE_LOSS && !limited;
-        self.random().max(if unprobed { self.recent.loss().min(MAX_EXCUSED_LOSS) } else { 0.0 })
-    }
-
     /// Whether the last epoch lost no more than is random.
     pub(super) fn is_clear(&self) -> bool {
         self.suspects == 0
@@ -76,30 +71,31 @@ impl LossMonitor {
         self.epochs.restart(now);
     }
 
-    /// Takes in an epoch outside a probe. `allowed` is the rate that the controller permits.
+    /// Takes in an epoch outside a probe.
     pub(super) fn assess(
         &mut self,
         now: Time,
         epoch: Epoch,
-        allowed: Rate,
+        allowance: Allowance,
         rtt: Duration,
         limit: Option<&mut RateLimit>,
     ) -> Option<Event> {
-        // A flow that is light or still growing has not met a limit, and must not be slowed for a test.
+        // A flow that is app-limited has not met a limit, and must not be slowed for a test.
+        let app_limited = allowance.is_app_limited(epoch.sent);
         let implausible = epoch.tally.loss() > IMPLAUSIBLE_LOSS;
-        let saturated = epoch.sent > allowed * if implausible { LIGHT_BELOW } else { APP_LIMITED_BELOW }
-            && epoch.delivered < self.best_delivered() * STILL_GROWING;
+
         self.keep(epoch);
         self.jumped = epoch.tally.excess(self.recent) > LOSS_JUMP || implausible;
         self.recent.blend(epoch.tally, RECENT_LOSS_KEPT);
         let excess = epoch.tally.excess(self.random);
         self.alarmed = excess > ALARMING_LOSS;
         if excess <= SUSPECT_LOSS {
-            self.accept(epoch, limit);
-            return (saturated && self.is_reprobe_due(now, rtt)).then(|| self.probe(0.0));
+            self.accept(epoch, limit, app_limited);
+            return (!app_limited && self.is_reprobe_due(now, rtt))
+                .then(|| self.probe(Tally::clean(PRESUMED_CLEAN), false));
         }
-        self.suspects = if epoch.sent > allowed * LIGHT_BELOW { self.suspects + 1 } else { 0 };
-        if !saturated {
+        self.suspects += 1;
+        if app_limited {
             None
         } else if limit.is_some()
             && self.suspects == 1
@@ -108,7 +104,7 @@ impl LossMonitor {
             // Sending more brought no more through, as happens each time that a limit rises too far.
             Some(Event::LossWasCongestion(RateLimit::under(epoch.delivered, self.random())))
         } else {
-            (self.suspects >= SUSPECT_EPOCHS).then(|| self.probe(self.random()))
+            (self.suspects >= SUSPECT_EPOCHS).then(|| self.probe(self.random, limit.is_some()))
         }
     }
 
@@ -122,11 +118,12 @@ impl LossMonitor {
                 self.random = all;
                 Event::LossWasRandom
             }
-            Verdict::Congestion { left, .. } => {
-                if left.loss() < self.random() || left.excess(self.random) > 0.0 {
+            Verdict::Congestion { left, confirmed, .. } => {
+                if left.loss() < self.random() {
                     self.random = left;
                 }
-                Event::LossWasCongestion(RateLimit::under(self.best_delivered(), self.random()).tentative())
+                let tentative = RateLimit::under(self.best_delivered(), self.random()).tentative();
+                Event::LossWasCongestion(confirmed.map_or(tentative, RateLimit::at))
             }
         };
         self.recent = self.random;
@@ -137,28 +134,22 @@ impl LossMonitor {
     }
 
     /// The epoch lost no more than is random.
-    fn accept(&mut self, epoch: Epoch, limit: Option<&mut RateLimit>) {
+    fn accept(&mut self, epoch: Epoch, limit: Option<&mut RateLimit>, app_limited: bool) {
         self.suspects = 0;
-        // Just under a new limit, or below what was shown before, the loss is not congestion.
-        if limit.as_ref().is_some_and(|limit| limit.is_fresh()) || self.recent.loss() < self.random() {
+        if self.recent.loss() < self.random() {
             self.random.blend(epoch.tally, RANDOM_LOSS_KEPT);
         }
-        if let Some(limit) = limit.filter(|limit| epoch.sent > limit.rate() * USES_ESTIMATE_FROM) {
+        if let Some(limit) = limit.filter(|_| !app_limited) {
             limit.raise();
         }
     }
 
     fn is_reprobe_due(&self, now: Time, rtt: Duration) -> bool {
-        let interval = if self.random() > EARLY_REPROBE_LOSS {
-            EARLY_REPROBE_INTERVAL.max(rtt * EARLY_REPROBE_ROUNDS)
-        } else {
-            REPROBE_INTERVAL.max(rtt * REPROBE_ROUNDS)
-        };
-        self.random() > REPROBE_LOSS && now - self.probed_at > interval
+        self.random() > REPROBE_LOSS && now - self.probed_at > REPROBE_INTERVAL.max(rtt * REPROBE_ROUNDS)
     }
 
-    fn probe(&self, random: f64) -> Event {
-        Event::LossSuspected(LossProbe::new(&self.kept[..SUSPECT_EPOCHS], random))
+    fn probe(&self, random: Tally, limited: bool) -> Event {
+        Event::LossSuspected(LossProbe::new(&self.kept[..SUSPECT_EPOCHS], random, limited))
     }
 
     fn keep(&mut self, epoch: Epoch) {

@@ -6,6 +6,7 @@
 //!
 //! An ack passes through [`Model::handle_ack`]'s steps in the order in which they stand here.
 
+mod allowance;
 mod bandwidth;
 mod bottleneck;
 mod competition;
@@ -14,6 +15,7 @@ mod drain;
 mod epoch;
 mod growth;
 mod jitter;
+mod jitter_probe;
 mod loss;
 mod loss_probe;
 mod params;
@@ -24,13 +26,16 @@ mod state;
 mod target;
 #[cfg(test)]
 mod tests;
+mod volatility;
 
 use std::time::Duration;
 
+use self::allowance::Allowance;
 use self::bottleneck::{Bottleneck, Conditions};
 use self::competition::Competition;
 use self::drain::{DrainProbe, Finding};
 use self::growth::{Growth, Round};
+use self::jitter_probe::{JitterProbe, Level};
 use self::loss::LossMonitor;
 use self::loss_probe::Verdict;
 use self::params::*;
@@ -45,13 +50,13 @@ pub(crate) struct Model {
     bottleneck: Bottleneck,
     loss: LossMonitor,
     growth: Growth,
+    jitter_probe: JitterProbe,
     /// Runs in every state.
     drain: DrainProbe,
     /// The last competition, while its rival may only have backed off.
     past_competition: Option<Competition>,
-    /// The average rate that is permitted, and the bytes that may be under way.
-    allowed: Rate,
-    window: usize,
+
+    allowance: Allowance,
 }
 
 impl Model {
@@ -61,12 +66,13 @@ impl Model {
             bottleneck: Bottleneck::new(now, delay.rtt()),
             loss: LossMonitor::new(now),
             growth: Growth::new(now),
+            jitter_probe: JitterProbe::new(),
             drain: DrainProbe::new(now),
             past_competition: None,
-            allowed: Rate::ZERO,
-            window: 0,
+
+            allowance: Allowance::default(),
         };
-        model.steer(delay.rtt());
+        model.steer(delay);
         model
     }
 
@@ -76,27 +82,31 @@ impl Model {
         if let Some(sample) = &ack.sample {
             self.watch_delay(ack.now, sample, delay);
         }
-        self.steer(delay.rtt());
+        self.steer(delay);
     }
 
     fn watch_loss(&mut self, ack: &AckEvent, rtt: Duration) {
         let (now, mut overflowed) = (ack.now, false);
+        if ack.lost > 0 && self.state.filled_pipe() {
+            self.bottleneck.handle_loss(now, rtt);
+        }
         let event = match &mut self.state {
             State::Startup | State::Cruise => {
                 let epoch = self.loss.gather(ack, rtt, false);
-                epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowed, rtt, None))
+                epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowance, rtt, None))
             }
             State::RateLimited(limit) => {
                 let epoch = self.loss.gather(ack, rtt, limit.is_rising_fastest());
-                epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowed, rtt, Some(limit)))
+                epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowance, rtt, Some(limit)))
             }
             State::LossProbe { probe, .. } => self.loss.gather(ack, rtt, false).and_then(|epoch| {
-                let verdict = probe.judge(epoch, self.bottleneck.has_queue());
+                let verdict = probe.judge(epoch);
                 overflowed = matches!(verdict, Verdict::Congestion { certain: true, .. });
                 self.loss.conclude(now, epoch, verdict)
             }),
-            State::Competitive { competition, limit } => {
-                competition.handle_ack(ack, rtt, self.loss.excused(limit.is_some()));
+            State::Competitive { competition, .. } => {
+                let sent = Rate::of(ack.in_flight as f64 + ack.arrived_bytes as f64, rtt);
+                competition.handle_ack(ack, rtt, self.loss.random(), self.allowance.is_app_limited(sent));
                 None
             }
         };
@@ -117,7 +127,7 @@ impl Model {
 
     fn watch_delay(&mut self, now: Time, sample: &Sample, delay: &DelayEstimator) {
         let conditions = Conditions {
-            allowed: self.allowed,
+            allowance: self.allowance,
             filled_pipe: self.state.filled_pipe(),
             random_loss: self.loss.random(),
             rival: self.last_competition().is_some(),
@@ -135,26 +145,30 @@ impl Model {
 
     fn grow(&mut self, now: Time, sample: &Sample, rates: RateSample, min_rtt: Duration) {
         let bottleneck = &self.bottleneck;
-        self.growth.record_queue(bottleneck.queue(), bottleneck.queue_exceeds(FULL_QUEUE));
-        if self.drain.is_running() {
-            self.growth.spoil_round();
+        self.jitter_probe.record(Level { queue: bottleneck.queue(), rate: rates.served });
+        if self.drain.is_running() || bottleneck.queue_exceeds(FULL_QUEUE) {
+            self.growth.stop();
         }
-        if !self.growth.is_round_over(sample.sent_at) {
+        if self.drain.is_running() || self.loss.is_alarmed() {
+            self.jitter_probe.cancel();
+        }
+        if !self.growth.is_round_over(sample.sent_at - bottleneck.lag()) {
             return;
         }
         let round = Round {
-            app_limited: rates.sent < bottleneck.bandwidth() * USES_ESTIMATE_FROM,
+            app_limited: self.allowance.is_app_limited(rates.sent),
             shortfall: bottleneck.recent_max().bytes_per_sec() / bottleneck.bandwidth().bytes_per_sec() - 1.0,
             alarmed: self.loss.is_alarmed(),
-            maybe_jitter: bottleneck.maybe_jitter(),
-            rtt: min_rtt,
         };
+        self.growth.end_round(now, round);
+        let probing = self.drain.is_running() || self.jitter_probe.is_running();
+        let jitter_floor =
+            self.jitter_probe.end_round(bottleneck.maybe_jitter().filter(|_| !round.app_limited), min_rtt);
         let slack_limit = self.state.proven_limit().is_some_and(|limit| limit.is_slack());
         if slack_limit && self.loss.is_clear() && bottleneck.queue() >= bottleneck.target() {
             self.transition(Event::QueueWithoutLoss);
         }
-        let jitter_floor = self.growth.end_round(now, round);
-        self.bottleneck.end_round(min_rtt, jitter_floor, self.drain.is_running());
+        self.bottleneck.end_round(min_rtt, jitter_floor, probing);
         // Under a limit the queue is short by design, and says nothing new of the buffer.
         if self.state.max_rate().is_none() {
             self.bottleneck.decay_peak();
@@ -162,14 +176,15 @@ impl Model {
     }
 
     fn probe_queue(&mut self, now: Time, sample: &Sample, rtt: Duration, min_rtt: Duration) {
-        let rival = self.last_competition().is_some();
         self.past_competition.take_if(|past| past.is_stale(now));
+        // A rival that leaves the queue empty has gone, or was never there.
+        let queued = self.bottleneck.queue() > EMPTY_QUEUE.of(self.bottleneck.target());
         match self.state.competition() {
-            Some(competition) if !competition.is_check_due(now) => return,
+            Some(competition) if queued && !competition.is_check_due(now) => return,
             Some(_) if !self.drain.has_residual() => self.drain.presume_residual(),
             _ => {}
         }
-        let seen = self.bottleneck.observe(now, rtt, rival);
+        let seen = self.bottleneck.observe(now, rtt);
         let Some(finding) = self.drain.observe(&seen, sample) else { return };
         match finding {
             Finding::Rival => return self.compete(now, rtt, rtt.min(min_rtt + seen.queue)),
@@ -200,18 +215,23 @@ impl Model {
     }
 
     /// The control law.
-    fn steer(&mut self, rtt: Duration) {
+    fn steer(&mut self, delay: &DelayEstimator) {
+        let rtt = delay.rtt();
         if let Some(competition) = self.state.competition() {
-            self.window = competition.window().max(MIN_WINDOW);
-            self.allowed = Rate::of(self.window as f64, rtt);
+            let window = competition.window().max(MIN_WINDOW) as f64;
+            self.allowance = Allowance::new(Rate::of(window, rtt), window, rtt);
             return;
         }
-        self.allowed = self.limited(self.bottleneck.bandwidth() * self.gain(rtt)).max(MIN_RATE);
-        // The window only matters when the path stalls or slows: it bounds the queue that builds before that
-        // is known.
-        let window =
-            self.allowed.max(self.capacity()).bytes_in(self.bottleneck.flight_time(rtt)) * WINDOW_GAIN;
-        self.window = (window as usize).max(MIN_WINDOW);
+        let rate = self.limited(self.bottleneck.bandwidth() * self.gain(rtt));
+        // The window bounds the queue that builds before a stall or an overshoot is known, so after startup it
+        // follows the estimate and not the gain.
+        let backed = match (self.state.filled_pipe(), self.jitter_probe.is_running()) {
+            (false, _) => rate,
+            (true, true) => self.capacity() * (1.0 + JITTER_PROBE_GAIN),
+            (true, false) => self.capacity(),
+        };
+        let window = backed.bytes_in(self.bottleneck.flight_time(rtt)) * WINDOW_GAIN;
+        self.allowance = Allowance::new(rate, window, delay.ack_latency());
     }
 
     fn gain(&self, rtt: Duration) -> f64 {
@@ -219,10 +239,13 @@ impl Model {
             return STARTUP_GAIN;
         }
         let (queue, target) = (self.bottleneck.queue().as_secs_f64(), self.bottleneck.target().as_secs_f64());
-        let convergence =
-            (rtt.max(MIN_SAMPLE_SPAN).as_secs_f64() * CONVERGENCE_ROUNDS).max(target * CONVERGENCE_TARGETS);
+        let convergence = ((rtt + self.bottleneck.lag()).max(MIN_SAMPLE_SPAN).as_secs_f64()
+            * CONVERGENCE_ROUNDS)
+            .max(target * CONVERGENCE_TARGETS);
         let least = if self.drain.has_residual() { 1.0 } else { MIN_GAIN };
-        (1.0 + self.growth.extra_gain() + (target - queue) / convergence).max(least)
+        let extra = self.growth.extra_gain().max(self.jitter_probe.extra_gain());
+
+        (1.0 + extra + (target - queue) / convergence).max(least)
     }
 
     fn transition(&mut self, event: Event) {
@@ -245,15 +268,16 @@ impl Model {
     }
 
     pub(crate) fn window(&self) -> usize {
-        self.window
+        self.allowance.window()
     }
 
     pub(crate) fn pacing_rate(&self) -> Rate {
-        match self.state {
-            State::Startup => self.allowed * STARTUP_BURST_GAIN,
-            State::Competitive { .. } => self.allowed * CUBIC_PACING_GAIN,
-            _ => self.allowed,
-        }
+        let gain = match self.state {
+            State::Startup => STARTUP_BURST_GAIN,
+            State::Competitive { .. } => CUBIC_PACING_GAIN,
+            _ => 1.0,
+        };
+        self.allowance.rate() * gain
     }
 
     pub(crate) fn capacity(&self) -> Rate {

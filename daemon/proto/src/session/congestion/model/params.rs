@@ -41,11 +41,10 @@ pub(super) const CONVERGENCE_ROUNDS: f64 = 2.5;
 pub(super) const CONVERGENCE_TARGETS: f64 = 4.0;
 /// However long the queue, half the rate drains it soon enough, and keeps the samples coming.
 pub(super) const MIN_GAIN: f64 = 0.5;
-/// The window holds this much more than the rate needs, so that it does not bind while all is well.
-pub(super) const WINDOW_GAIN: f64 = 1.2;
-/// It has room for the queue to overshoot to this many targets.
-pub(super) const WINDOW_TARGETS: u32 = 2;
-/// And for acks that are this many mean deviations late, which covers about nineteen in twenty.
+/// The window holds this much more than the estimate needs at the target, so that it does not bind while all is
+/// well. No more, because what it holds is the queue that a call meets when the link slows.
+pub(super) const WINDOW_GAIN: f64 = 1.1;
+/// It has room for acks that are this many mean deviations late, which covers about nineteen in twenty.
 pub(super) const WINDOW_DEVIATIONS: f64 = 2.0;
 /// The weight of a sample in that mean: two round trips of acks, at eight in each.
 pub(super) const ACK_LATENCY_WEIGHT: f64 = 1.0 / 16.0;
@@ -84,9 +83,6 @@ pub(super) const MAX_ACKS: usize = 2 * ACKS_PER_SPAN as usize;
 /// A sender that uses less than this share of its allowance is app-limited. Pacing, acks in batches and
 /// a lagging sample keep even a busy one a little under all of it.
 pub(super) const APP_LIMITED_BELOW: f64 = 0.7;
-pub(super) const CONTRIBUTES_FROM: f64 = 0.5;
-pub(super) const USES_ESTIMATE_FROM: f64 = 0.8;
-pub(super) const LIGHT_BELOW: f64 = 0.25;
 /// A queue that holds fewer of our bytes than this is jitter, or no concern of a flow so light.
 pub(super) const LEAST_QUEUED_BYTES: f64 = DATAGRAM as f64 / 2.0;
 /// From this share of its target, the queue is taken to keep the bottleneck busy.
@@ -137,9 +133,14 @@ pub(super) const DATAGRAM_SIZE_KEPT: f64 = 0.97;
 pub(super) const SHALLOW_BUFFER_SHARE: f64 = 0.7;
 /// But it stays above this share of a datagram's time on the wire, which every datagram takes.
 pub(super) const LEAST_TARGET: Ratio = Ratio(5, 4);
-/// A buffer counts as shallow below this share of the usual target.
-pub(super) const SHALLOW_BELOW: Ratio = Ratio(5, 4);
-/// That holds for this long, and must then be shown again: the bottleneck may have moved.
+/// A buffer of fewer targets than this is shallow: it leaves a loss-based flow beside us less room than we take.
+pub(super) const SHALLOW_TARGETS: u32 = 2;
+/// A loss is put down to an overflow only if the queue is above this share of the target, which ours is not.
+pub(super) const OVERFLOWING_QUEUE: Ratio = Ratio(5, 4);
+/// And only if this many in a row are, this many round trips apart, so that one overshoot counts once.
+pub(super) const OVERFLOWS: u32 = 3;
+pub(super) const OVERFLOW_ROUNDS: u32 = 2;
+/// A buffer stays known as shallow for this long, and must then be shown again: the bottleneck may have moved.
 pub(super) const SHALLOW_BUFFER_MEMORY: Duration = Duration::from_secs(10);
 /// A buffer shorter than this is lost in the noise, or is a policer.
 pub(super) const LEAST_BUFFER: Duration = Duration::from_micros(2500);
@@ -148,25 +149,32 @@ pub(super) const LEAST_BUFFER: Duration = Duration::from_micros(2500);
 
 /// The delay's variation is averaged over this many rounds, so that one stall counts for little.
 pub(super) const VARIATION_ROUNDS: u32 = 8;
-/// For the same reason a round counts for no more than this many times the average, plus the step.
-pub(super) const VARIATION_GROWTH: u32 = 2;
-pub(super) const VARIATION_STEP: Duration = ms(4);
 /// Datagrams of unequal size vary by themselves, which explains up to this share.
 pub(super) const VARIATION_FROM_SIZE: Ratio = Ratio(1, 2);
-/// Any busy queue varies by about a quarter of its target, and the target covers that. The allowance for
-/// jitter sets in there, and counts in full from five twelfths.
-pub(super) const JITTER_RAMP_SLOPE: f64 = 6.0;
-pub(super) const JITTER_RAMP_OFFSET: f64 = 1.5;
-/// A link that keeps order holds each datagram until the latest before it is through, so under load the least
-/// delay can stand this many variations above the base.
-pub(super) const MAX_JITTER_VARIATIONS: u32 = 6;
-/// The allowance adds to a call's delay, so it ends here, or at the share of the round trip if that is more.
-pub(super) const MAX_JITTER: Duration = ms(30);
-pub(super) const MAX_JITTER_OF_RTT: Ratio = Ratio(1, 2);
-/// From this share of the target, variation can hide the difference between a queue and none.
-pub(super) const NOISY_FROM: Ratio = Ratio(1, 3);
-/// Then a standing delay of up to this many variations may be jitter alone.
-pub(super) const NOISE_VARIATIONS: u32 = 4;
+/// Any busy queue varies by up to this share of its target, and the target covers that.
+pub(super) const USUAL_VARIATION: Ratio = Ratio(1, 3);
+/// The allowance for jitter adds to a call's delay, so it ends at this share of the round trip. The queue only has to last until we
+/// hear that the link has sped up.
+pub(super) const MAX_JITTER: Ratio = Ratio(2, 3);
+/// The estimate moves by this share in a round on any link that is shared.
+pub(super) const USUAL_VOLATILITY: f64 = 0.04;
+/// A round's weight in that mean, which so remembers a few seconds.
+pub(super) const VOLATILITY_WEIGHT: f64 = 1.0 / 16.0;
+/// The allowance is this many round trips for each share of the rest. A swing lasts several rounds, and the
+/// estimate shows less than all of it.
+pub(super) const VOLATILITY_GAIN: f64 = 8.0;
+/// Rates are measured over this many variations, so that jitter moves them by a fifth at most.
+pub(super) const SPAN_VARIATIONS: u32 = 5;
+/// But over no longer than this, in which a cellular link's rate itself changes.
+pub(super) const MAX_JITTER_SPAN: Duration = ms(100);
+/// The estimate falls this many times more slowly for each target of unusual variation, up to the limit. There it
+/// takes two spans, which outlasts most of a radio's dips.
+pub(super) const DAMPING_SLOPE: f64 = 6.0;
+pub(super) const MAX_DAMPING: f64 = 4.0;
+/// From this share of the target, variation can be the sign of a delay that is no queue. Pacing in batches makes less.
+pub(super) const NOISY_FROM: Ratio = Ratio(1, 10);
+/// That delay can be this many variations: the faster the datagrams follow each other, the less of it shows.
+pub(super) const NOISE_VARIATIONS: u32 = 8;
 /// The link is under load again this share of a span after a pause.
 pub(super) const REFILLED_AFTER: Ratio = Ratio(5, 4);
 
@@ -182,14 +190,21 @@ pub(super) const EXTRA_GAIN_GROWTH: f64 = 2.0;
 pub(super) const MAX_EXTRA_GAIN: f64 = 1.0;
 /// It starts at this share of what is missing to the recent maximum, if that is more: a dip often ends.
 pub(super) const REGAIN_SHARE: f64 = 0.25;
-/// On a noisy link one round in this many is a jitter probe, which leaves time to drain what it adds.
-pub(super) const JITTER_PROBE_CYCLE: u64 = 5;
+
+// The jitter probe
+
+/// Rounds between probes: at first, enough to use what the last one found.
+pub(super) const MIN_JITTER_PROBE_INTERVAL: u32 = 2;
+/// A probe that meets a real queue adds to it, so each such one makes the next this many times rarer.
+pub(super) const JITTER_PROBE_BACKOFF: u32 = 4;
+/// In the end under 5% of the time has the longer queue, which leaves a call's 95th percentile alone.
+pub(super) const MAX_JITTER_PROBE_INTERVAL: u32 = 64;
 /// Its extra gain. A real queue then grows by a fifth of a round trip, which shows through the noise.
 pub(super) const JITTER_PROBE_GAIN: f64 = 0.2;
 /// It is judged after this many rounds: one to send, one to be acked, and one for the standing delay.
-pub(super) const JITTER_PROBE_ROUNDS: u64 = 3;
-/// A delay that grew by less than this share of what a queue would have is no queue.
-pub(super) const JITTER_PROBE_GROWTH: f64 = 0.5;
+pub(super) const JITTER_PROBE_ROUNDS: u32 = 3;
+/// The link had room if this share of the extra came through, and the queue took less than this share of it.
+pub(super) const JITTER_PROBE_SHOWN: f64 = 0.5;
 
 // The drain probe
 
@@ -201,8 +216,6 @@ pub(super) const DRAIN_INTERVAL_ROUNDS: u32 = 16;
 pub(super) const EARLY_DRAINS: [u32; 2] = [4, 2];
 /// A queue of this many targets is suspect. Flows of our own kind stay below that.
 pub(super) const SUSPECT_TARGETS: f64 = 1.6;
-/// Soon after a rival, it is likely to be that one again.
-pub(super) const SUSPECT_TARGETS_AFTER_RIVAL: f64 = 1.08;
 /// A queue of fewer datagrams than this is never suspect: two flows make one between them.
 pub(super) const SUSPECT_DATAGRAMS: u32 = 2;
 /// It is probed once it has stood this long, in which the control law would have drained one of ours.
@@ -219,17 +232,23 @@ pub(super) const MAX_PAUSE_TARGETS: u32 = 2;
 /// The delay after it is the least over this share of a round trip, so that jitter does not add to it.
 pub(super) const AFTER_PAUSE: Ratio = Ratio(1, 4);
 /// A base delay that fell by this share of the target may have further to fall than one pause can show.
-pub(super) const BASE_FELL: Ratio = Ratio(1, 8);
+pub(super) const BASE_FELL: Ratio = Ratio(1, 16);
+/// The next pause is longer by this many times the fall, so that any fall is found in a logarithm of pauses.
+pub(super) const BASE_FELL_GROWTH: u32 = 2;
 /// The next probe then comes as soon as the queue is back at this share of the target.
 pub(super) const REFILLED_QUEUE: Ratio = Ratio(3, 4);
 /// The queue is ours if it loses this share of the pause. A rival with an even share would leave half.
 pub(super) const DRAINED_SHARE: f64 = 0.6;
-/// It is ours too if less than this share of a suspect queue is left.
-pub(super) const NEGLIGIBLE_RESIDUAL: Ratio = Ratio(1, 6);
 /// The datagram on the wire blurs the result, by up to this share of the queue.
 pub(super) const WIRE_BLUR: Ratio = Ratio(1, 3);
 /// A delay that moves by less than this share of the pause is no queue.
 pub(super) const UNMOVED_SHARE: f64 = 0.05;
+/// Nor is one that two probes leave the same to within this share, and a datagram's time. A rival's is never so still.
+pub(super) const SAME_RESIDUAL: Ratio = Ratio(1, 32);
+/// On a fast link that time counts as this much, which the hosts' own timing blurs.
+pub(super) const TIMING_BLUR: Duration = Duration::from_micros(200);
+/// Less than this many datagrams' time repeats by itself, being the probe's own first datagrams.
+pub(super) const LEAST_RESIDUAL_DATAGRAMS: u32 = 3;
 
 // Loss
 
@@ -271,8 +290,6 @@ pub(super) const OVERFLOW_TARGETS: u32 = 2;
 pub(super) const SUSPECT_EPOCHS: usize = 3;
 /// Epochs kept: the suspects, and two from before them to compare with.
 pub(super) const KEPT_EPOCHS: usize = SUSPECT_EPOCHS + 2;
-/// A flow that got this much more through than before is still growing, and has met no limit.
-pub(super) const STILL_GROWING: f64 = 1.15;
 /// A probe sends this share of what got through, which a policer would pass whole.
 pub(super) const PROBE_OF_DELIVERED: f64 = 0.95;
 /// And no more than this share of what was sent, so that it differs clearly from before.
@@ -281,17 +298,11 @@ pub(super) const PROBE_OF_SENT: f64 = 0.87;
 pub(super) const MISSING_BURSTS: f64 = 5.0;
 /// A probe costs throughput, so it waits for that for this many epochs at most.
 pub(super) const MAX_PROBE_EPOCHS: usize = 6;
-/// While a queue stands, another flow may take up what we leave. The probe is repeated this often, slower each time.
-pub(super) const CROWDED_PROBES: usize = 3;
 /// Random loss above this share is worth probing again, in case a verdict was wrong.
 pub(super) const REPROBE_LOSS: f64 = 0.03;
 /// That happens seldom enough to cost under 1%.
 pub(super) const REPROBE_INTERVAL: Duration = Duration::from_secs(15);
 pub(super) const REPROBE_ROUNDS: u32 = 100;
-/// Few links lose more than this for long, so such a verdict is checked much sooner.
-pub(super) const EARLY_REPROBE_LOSS: f64 = 0.35;
-pub(super) const EARLY_REPROBE_INTERVAL: Duration = Duration::from_secs(1);
-pub(super) const EARLY_REPROBE_ROUNDS: u32 = 20;
 
 // The rate limit
 
@@ -303,9 +314,7 @@ pub(super) const MIN_LIMIT_STEP: f64 = 0.002;
 pub(super) const LIMIT_STEP_GROWTH: f64 = 1.5;
 /// The largest step, which is BBR's probe: an overshoot loses a fifth of one epoch.
 pub(super) const MAX_LIMIT_STEP: f64 = 0.25;
-/// While the step is below this, the limit is still under what got through, so any loss is random.
-pub(super) const FRESH_LIMIT_STEP: f64 = MIN_LIMIT_STEP * 3.0;
-/// Once it is above this, the limit has gone four epochs without loss, and a queue may take over from it.
+/// Once the step is above this, the limit has gone four epochs without loss, and a queue may take over from it.
 pub(super) const RELEASED_LIMIT_STEP: f64 = MIN_LIMIT_STEP * 5.0;
 /// Loss with this share of the best delivery is the old limit met again. With less, the link has changed.
 pub(super) const SAME_LIMIT: f64 = 0.9;
@@ -340,5 +349,3 @@ pub(super) const CUBIC_MAX_GROWTH: f64 = 0.5;
 pub(super) const CUBIC_MIN_WINDOW: f64 = 2.0;
 /// A round trip's losses are congestion from this many standard deviations above the random number.
 pub(super) const CUBIC_LOSS_DEVIATIONS: f64 = 2.5;
-/// Loss that no probe has judged is excused up to this share. More would let us starve the rival.
-pub(super) const MAX_EXCUSED_LOSS: f64 = 0.05;

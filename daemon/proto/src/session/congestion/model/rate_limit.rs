@@ -15,7 +15,11 @@ pub(super) struct RateLimit {
 impl RateLimit {
     /// For a bottleneck that `delivered` this much, and loses the share `random_loss` whatever is sent.
     pub(super) fn under(delivered: Rate, random_loss: f64) -> RateLimit {
-        RateLimit { rate: delivered * (LIMIT_OF_DELIVERED / (1.0 - random_loss)), step: MIN_LIMIT_STEP }
+        RateLimit::at(delivered * (LIMIT_OF_DELIVERED / (1.0 - random_loss)))
+    }
+
+    pub(super) fn at(rate: Rate) -> RateLimit {
+        RateLimit { rate, step: MIN_LIMIT_STEP }
     }
 
     /// For a loss that may just have ended by itself: the limit must prove itself at once.
@@ -25,11 +29,6 @@ impl RateLimit {
 
     pub(super) fn rate(self) -> Rate {
         self.rate
-    }
-
-    /// Whether it is still below what got through.
-    pub(super) fn is_fresh(self) -> bool {
-        self.step < FRESH_LIMIT_STEP
     }
 
     /// Whether it has been rising for a while without loss.

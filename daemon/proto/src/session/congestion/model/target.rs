@@ -7,7 +7,7 @@ use super::params::*;
 use crate::session::congestion::{AckEvent, DATAGRAM};
 use crate::{Rate, Time};
 
-/// A buffer that has been shown to drop at less than the usual target.
+/// A buffer that has been shown to drop at little more than the usual target, or less.
 #[derive(Clone, Copy, Debug)]
 struct ShallowBuffer {
     depth: Duration,
@@ -30,7 +30,7 @@ impl Default for Target {
 
 impl Target {
     /// The queue to hold at `rate` in a deep buffer.
-    fn usual(&self, rate: Rate) -> Duration {
+    pub(super) fn usual(&self, rate: Rate) -> Duration {
         let scaled = TARGET_SCALED * (TARGET_REFERENCE_MBIT / rate.mbit().max(TARGET_LEAST_MBIT)).sqrt();
         Duration::from_secs_f64(TARGET_FIXED + scaled) + rate.time_for(TARGET_DATAGRAMS * self.datagram)
     }
@@ -53,6 +53,16 @@ impl Target {
         self.jitter.allowance()
     }
 
+    /// The least time that a rate can be measured over.
+    pub(super) fn jitter_span(&self) -> Duration {
+        self.jitter.span()
+    }
+
+    /// How many times more slowly the estimate should fall.
+    pub(super) fn damping(&self, rate: Rate) -> f64 {
+        self.jitter.damping(self.usual(rate))
+    }
+
     /// The most standing delay that jitter alone could explain.
     pub(super) fn noise(&self, rate: Rate) -> Duration {
         self.jitter.noise(self.usual(rate))
@@ -61,11 +71,6 @@ impl Target {
     /// A datagram's own time on the wire, which is part of its delay and no queue.
     pub(super) fn wire(&self, rate: Rate) -> Duration {
         rate.time_for(self.datagram)
-    }
-
-    /// Whether a standing delay of `queue` is a real one.
-    pub(super) fn is_queue(&self, queue: Duration, rate: Rate) -> bool {
-        queue > LEAST_BUFFER + self.jitter() + self.wire(rate)
     }
 
     pub(super) fn is_shallow(&self) -> bool {
@@ -79,7 +84,7 @@ impl Target {
 
     /// `variation` is how far the delay went up and down in the last round.
     pub(super) fn record_variation(&mut self, variation: Duration, rtt: Duration, rate: Rate) {
-        self.jitter.record(variation, self.wire(rate), self.usual(rate), rtt);
+        self.jitter.record(variation, self.wire(rate), self.usual(rate), rtt, rate);
     }
 
     /// This much standing delay has been shown to be no queue.
@@ -87,17 +92,22 @@ impl Target {
         self.jitter.set_floor(floor);
     }
 
+    /// The link has had no more than this under load.
+    pub(super) fn bound_jitter_floor(&mut self, most: Duration) {
+        self.jitter.bound_floor(most);
+    }
+
     /// The buffer has held `queue`, and is deeper than it seemed by as much as the base delay fell.
     pub(super) fn record_queue(&mut self, now: Time, queue: Duration, base_fell: Duration, rate: Rate) {
         let Some(buffer) = self.shallow else { return };
         let depth = (buffer.depth + base_fell).max(queue);
-        let still_shallow = depth < SHALLOW_BELOW.of(self.usual(rate)) && now < buffer.until;
+        let still_shallow = depth < self.usual(rate) * SHALLOW_TARGETS && now < buffer.until;
         self.shallow = still_shallow.then_some(ShallowBuffer { depth, ..buffer });
     }
 
     /// Congestion has been shown, and the queue was never longer than `peak` with it.
     pub(super) fn record_overflow(&mut self, now: Time, peak: Duration, rate: Rate) {
-        let shallow = LEAST_BUFFER + self.jitter()..SHALLOW_BELOW.of(self.usual(rate));
+        let shallow = LEAST_BUFFER + self.jitter()..self.usual(rate) * SHALLOW_TARGETS;
         self.shallow = shallow
             .contains(&peak)
             .then(|| ShallowBuffer { depth: peak, until: now + SHALLOW_BUFFER_MEMORY });

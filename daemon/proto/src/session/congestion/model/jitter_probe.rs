@@ -1,0 +1,83 @@
+//! Tells jitter from a queue by sending faster for a round: only a queue grows.
+//!
+//! A link that keeps order holds each datagram until the latest before it is through, so under load even the
+//! least delay stands well above the base.
+
+use std::time::Duration;
+
+use super::params::*;
+use crate::Rate;
+
+/// The bottleneck at one time.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Level {
+    pub(super) queue: Duration,
+    pub(super) rate: Rate,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Phase {
+    Waiting { rounds: u32 },
+    Running { rounds: u32, before: Level, peak: Level },
+}
+
+#[derive(Debug)]
+pub(super) struct JitterProbe {
+    phase: Phase,
+    /// The rounds to wait for the next.
+    interval: u32,
+}
+
+impl JitterProbe {
+    pub(super) fn new() -> JitterProbe {
+        JitterProbe { phase: Phase::Waiting { rounds: 0 }, interval: MIN_JITTER_PROBE_INTERVAL }
+    }
+
+    pub(super) fn is_running(&self) -> bool {
+        matches!(self.phase, Phase::Running { .. })
+    }
+
+    pub(super) fn extra_gain(&self) -> f64 {
+        if matches!(self.phase, Phase::Running { rounds: 0, .. }) { JITTER_PROBE_GAIN } else { 0.0 }
+    }
+
+    pub(super) fn record(&mut self, level: Level) {
+        if let Phase::Running { peak, .. } = &mut self.phase {
+            *peak = Level { queue: peak.queue.max(level.queue), rate: peak.rate.max(level.rate) };
+        }
+    }
+
+    /// Something else is moving the queue or the rate.
+    pub(super) fn cancel(&mut self) {
+        self.phase = Phase::Waiting { rounds: 0 };
+    }
+
+    /// `doubtful` is the present level, if jitter could explain its queue. Returns a standing delay that has
+    /// been shown to be no queue.
+    pub(super) fn end_round(&mut self, doubtful: Option<Level>, rtt: Duration) -> Option<Duration> {
+        match (&mut self.phase, doubtful) {
+            (Phase::Waiting { rounds }, Some(before)) if *rounds + 1 >= self.interval => {
+                self.phase = Phase::Running { rounds: 0, before, peak: Level { rate: Rate::ZERO, ..before } };
+            }
+            (&mut Phase::Running { rounds, before, peak }, _) if rounds + 1 == JITTER_PROBE_ROUNDS => {
+                return self.conclude(before, peak, rtt);
+            }
+            (Phase::Waiting { rounds } | Phase::Running { rounds, .. }, _) => {
+                *rounds = rounds.saturating_add(1)
+            }
+        }
+        None
+    }
+
+    fn conclude(&mut self, before: Level, peak: Level, rtt: Duration) -> Option<Duration> {
+        let shown = JITTER_PROBE_GAIN * JITTER_PROBE_SHOWN;
+        let no_queue =
+            peak.rate >= before.rate * (1.0 + shown) && peak.queue < before.queue + rtt.mul_f64(shown);
+        self.interval = match no_queue {
+            true => MIN_JITTER_PROBE_INTERVAL,
+            false => (self.interval * JITTER_PROBE_BACKOFF).min(MAX_JITTER_PROBE_INTERVAL),
+        };
+        self.cancel();
+        no_queue.then_some(before.queue)
+    }
+}
