@@ -110,7 +110,8 @@ impl Sender {
     /// Sees a segment from the peer. Returns its packet with a lower window, if the flow that it acks needs one.
     pub(crate) fn steer(&mut self, now: Time, segment: &Segment) -> Option<&[u8]> {
         let flow = self.hasher.reverse_flow(segment);
-        self.steering.handle_inbound(now, flow, segment, || self.queues.standing_of(flow))
+        let ack = segment.header().ack().then(|| segment.header().acknowledgment_number());
+        self.steering.handle_inbound(now, flow, segment, self.queues.handle_ack(now, flow, ack))
     }
 
     /// How far the peer has decoded each stream.
@@ -147,7 +148,10 @@ impl Sender {
             && (path.send_ahead == 0 || deficit > path.send_ahead)
             && let Some(order) = self.policies[class].order(&mut self.streams[class], offer, timers)
         {
-            return Some(Symbol::Repair(order));
+            // A segment that a slower path has sent ahead of is older still, and holds up more.
+            let passed_over =
+                self.streams[class].staged().front().is_some_and(|first| *first < order.range.start);
+            return Some(if passed_over { Symbol::Source(0) } else { Symbol::Repair(order) });
         }
         let depth = path.send_ahead.saturating_sub(deficit);
         if self.stage(offer.now, class, depth, intake.most, drops) {

@@ -102,9 +102,13 @@ impl FlowQueues {
         self.backlog[class]
     }
 
-    pub(crate) fn standing_of(&self, id: FlowId) -> Standing {
-        let flow = self.flows.find(id).map(|slot| &self.flows[slot]);
-        let counted = flow.is_some_and(|flow| flow.listed && flow.class == Class::Bulk);
+    /// Takes in a TCP ack for a flow, and says how that flow stands.
+    pub(crate) fn handle_ack(&mut self, now: Time, id: FlowId, ack: Option<u32>) -> Standing {
+        let mut flow = self.flows.find(id).map(|slot| &mut self.flows[slot]);
+        if let Some((flow, ack)) = flow.as_mut().zip(ack) {
+            flow.queue.note_ack(now, ack);
+        }
+        let counted = flow.as_ref().is_some_and(|flow| flow.listed && flow.class == Class::Bulk);
         let flows = self.new_flows.len() + self.old_flows.len() + usize::from(!counted);
         Standing { backlog: flow.map_or(0, |flow| flow.queue.backlog()), flows }
     }
@@ -233,6 +237,9 @@ impl FlowQueues {
     fn admit(&mut self, now: Time, slot: Slot, drops: &mut DropCounts) -> bool {
         self.expire(now, slot, drops);
         loop {
+            while self.flows[slot].queue.front_is_acked() {
+                self.discard(slot, DropReason::Superseded, drops);
+            }
             let flow = &mut self.flows[slot];
             let backlog = flow.queue.backlog();
             let Some(packet) = flow.queue.untouched().filter(|_| flow.class == Class::Bulk) else {

@@ -51,6 +51,8 @@ pub(super) struct Queue {
     backlog: usize,
     /// The TCP sequence number after the newest data that is waiting.
     data_end: u32,
+    /// The newest TCP ack for this flow that has passed, and when.
+    acked: Option<(u32, Time)>,
 }
 
 impl Queue {
@@ -125,6 +127,18 @@ impl Queue {
         let packet = self.packets.pop_back_if(|_| older && untouched && held_up)?;
         self.backlog -= packet.bytes.len();
         Some(packet)
+    }
+
+    pub(super) fn note_ack(&mut self, now: Time, ack: u32) {
+        self.acked = Some((ack, now));
+    }
+
+    /// Whether the first packet is a retransmission that an ack has answered since it came. One that came later
+    /// must go on, for that ack may be what was lost.
+    pub(super) fn front_is_acked(&self) -> bool {
+        let Some((packet, (ack, at))) = self.packets.front().zip(self.acked) else { return false };
+        let covered = packet.facts.data.is_some_and(|(start, len)| !precedes(ack, start.wrapping_add(len)));
+        covered && packet.since < at && self.cut == 0
     }
 
     /// Whether a TCP packet only repeats data that is still waiting here.

@@ -121,14 +121,14 @@ impl Steering {
         now: Time,
         flow: FlowId,
         segment: &Segment,
-        standing: impl FnOnce() -> Standing,
+        standing: Standing,
     ) -> Option<&[u8]> {
         let tcp = segment.header();
         let shown = if tcp.rst() {
             self.connections.remove(&flow);
             return None;
         } else if tcp.syn() {
-            self.handle_far_syn(now, flow, segment, standing())?
+            self.handle_far_syn(now, flow, segment, standing)?
         } else {
             let Phase::Established(window) = &mut self.connections.get_mut(&flow)?.phase else { return None };
             tcp.ack().then(|| window.handle_ack(now, segment, self.params, standing))?

@@ -56,8 +56,7 @@ impl Bench {
         let packet = Tcp { port: self.port, reply: true, ..tcp }.build();
         let segment = Segment::parse(&packet).unwrap();
         let flow = FlowHasher::new(1).reverse_flow(&segment);
-        let shown =
-            self.steering.handle_inbound(self.now, flow, &segment, || self.standing).unwrap_or(&packet);
+        let shown = self.steering.handle_inbound(self.now, flow, &segment, self.standing).unwrap_or(&packet);
         Segment::parse(shown).unwrap().header().window_size()
     }
 

@@ -111,7 +111,7 @@ impl Window {
         now: Time,
         segment: &Segment,
         params: SteeringParams,
-        standing: impl FnOnce() -> Standing,
+        standing: Standing,
     ) -> u16 {
         let (ack, offered) = (segment.header().acknowledgment_number(), segment.header().window_size());
         self.confirmed = true;
@@ -123,7 +123,7 @@ impl Window {
             _ if !segment.payload().is_empty() && distance(ack, self.next) < least_allowance(self.mss) => {
                 offered
             }
-            _ => self.wanted(ack, params, standing()).min(offered.into()) as u16,
+            _ => self.wanted(ack, params, standing).min(offered.into()) as u16,
         };
         self.last = Some(Advertisement { ack, offered, shown });
         let edge = ack.wrapping_add(u32::from(shown) << self.scale);
