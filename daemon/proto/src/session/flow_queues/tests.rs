@@ -194,3 +194,15 @@ fn flows_beyond_the_table_share_queues_and_keep_to_theirs() {
     assert_eq!(first, (0..3000).map(assign).collect::<Vec<_>>());
     assert!(flows.memory() <= 64 << 10, "{}", flows.memory());
 }
+
+#[test]
+fn a_waiting_retransmission_is_dropped_once_it_is_acked_but_a_later_one_goes_on() {
+    let mut bench = Bench::new();
+    let flow = FlowHasher::new(1).flow(&data(1, 0));
+    [0, 1000].into_iter().for_each(|sequence| bench.push(&data(1, sequence)));
+    bench.now += MS;
+    bench.queues.handle_ack(bench.now, flow, Some(1999));
+    assert_eq!(bench.segment(Class::Bulk), [(0, data(1, 1000))]);
+    bench.push(&data(1, 0));
+    assert_eq!(bench.segment(Class::Bulk), [(0, data(1, 0))]);
+}

@@ -150,11 +150,9 @@ impl DrainProbe {
         if queue.min(waited) < EMPTY_QUEUE.of(target.min(suspect)) {
             self.emptied_at = now;
             self.modest_at = now;
-
             self.last_left = None;
             return self.residual.take().map(|_| Finding::Gone);
         }
-
         if queue < suspect {
             self.modest_at = now;
         }
@@ -188,7 +186,6 @@ impl DrainProbe {
         let paused = (pause.end - pause.start).min(PAUSE_OF_QUEUE.of(pause.before)).as_secs_f64();
         let drained = pause.before.as_secs_f64() - after.queue.as_secs_f64();
         let blur = seen.wire.min(WIRE_BLUR.of(pause.before)) + seen.jitter;
-
         if drained + blur.as_secs_f64() >= paused * DRAINED_SHARE {
             self.last_emptied_queue = true;
             return Some(Finding::Ours);

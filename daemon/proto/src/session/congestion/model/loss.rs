@@ -83,7 +83,6 @@ impl LossMonitor {
         // A flow that is app-limited has not met a limit, and must not be slowed for a test.
         let app_limited = allowance.is_app_limited(epoch.sent);
         let implausible = epoch.tally.loss() > IMPLAUSIBLE_LOSS;
-
         self.keep(epoch);
         self.jumped = epoch.tally.excess(self.recent) > LOSS_JUMP || implausible;
         self.recent.blend(epoch.tally, RECENT_LOSS_KEPT);

@@ -1,6 +1,10 @@
-//! The whole controller, state by state. Each part has tests of its own thresholds beside it.
+//! The whole controller, state by state. The modules here try each part on both sides of its thresholds.
 
 mod bench;
+mod drain;
+mod estimates;
+mod loss;
+mod states;
 
 use std::time::Duration;
 
@@ -95,13 +99,32 @@ fn competitive_mode_lasts_as_long_as_the_rival() {
 
 #[test]
 fn a_loss_probe_ends_when_competitive_mode_begins() {
-    let mut bench = cruising(Link { buffer: ms(80), ..Link::default() });
-    bench.link.loses_one_in = Some(12);
-    while !bench.controller.is_probing_loss() {
-        bench.run(0.001);
-    }
-    bench.link.rival_window = 150;
-    bench.run_until("competitive", 2.0);
-    bench.run(0.5);
+    // The rival comes at one time after another, until it is found while a probe is open.
+    let found_in_mid_probe = |tenths: u32| {
+        let mut bench = cruising(Link { rate: Rate::from_mbit(4.0), buffer: ms(200), ..Link::default() });
+        bench.link.loses_one_in = Some(6);
+        bench.run(f64::from(tenths) / 10.0);
+        bench.link.rival_window = 40;
+        for _ in 0..30_000 {
+            let probing = bench.controller.is_probing_loss();
+            bench.run(0.0001);
+            if bench.state() == "competitive" {
+                return probing.then_some(bench);
+            }
+        }
+        None
+    };
+    let mut bench = (0..20).find_map(found_in_mid_probe).unwrap();
+    bench.run(1.0);
     assert!(!bench.controller.is_probing_loss());
+}
+
+#[test]
+fn a_policer_that_takes_over_from_random_loss_is_found_by_a_later_probe() {
+    let mut bench = cruising(Link { loses_one_in: Some(6), ..Link::default() });
+    bench.run(3.0);
+    bench.link.loses_one_in = None;
+    bench.link.policer = Some(Rate::from_mbit(17.0));
+    bench.run(20.0);
+    assert_within(bench.mbit(5.0), 16.0, 17.8);
 }

@@ -1,0 +1,153 @@
+//! When loss is probed, the probe's verdicts, and the rate limit.
+
+use super::super::allowance::Allowance;
+use super::super::epoch::{Epoch, Epochs, Tally};
+use super::super::loss::LossMonitor;
+use super::super::loss_probe::{LossProbe, Verdict};
+use super::super::rate_limit::RateLimit;
+use super::super::state::Event;
+use super::{assert_within, ms};
+use crate::session::congestion::{AckEvent, Sample};
+use crate::{Rate, Time};
+
+/// So many datagrams that chance explains next to nothing.
+const MANY: u32 = 1_000_000;
+
+fn tally(count: u32, loss: f64, burst: u32) -> Tally {
+    let lost = (f64::from(count) * loss) as u32;
+    Tally::of(&AckEvent { arrived: count - lost, lost, bursts: lost / burst, ..AckEvent::default() })
+}
+
+fn epoch(mbit: f64, loss: f64) -> Epoch {
+    let sent = Rate::from_mbit(mbit);
+    Epoch { tally: tally(MANY, loss, 1), sent, delivered: sent * (1.0 - loss) }
+}
+
+/// It knows the path to be clean, and allows 10 Mbit/s.
+fn monitor() -> LossMonitor {
+    let mut monitor = LossMonitor::new(Time::ZERO);
+    monitor.conclude(Time::ZERO, epoch(10.0, 0.0), Verdict::Random(tally(MANY, 0.0, 1)));
+    monitor
+}
+
+fn assess(
+    monitor: &mut LossMonitor,
+    second: u64,
+    epoch: Epoch,
+    limit: Option<&mut RateLimit>,
+) -> Option<Event> {
+    let allowance = Allowance::new(Rate::from_mbit(10.0), 1e9, ms(40));
+    monitor.assess(Time::ZERO + ms(second * 1000), epoch, allowance, ms(40), limit)
+}
+
+/// After how many such epochs a probe begins.
+fn probed_after(epoch: Epoch) -> Option<usize> {
+    let mut monitor = monitor();
+    (1..10).find(|_| matches!(assess(&mut monitor, 0, epoch, None), Some(Event::LossSuspected(_))))
+}
+
+#[test]
+fn three_suspect_epochs_call_for_a_probe_unless_the_flow_is_app_limited() {
+    assert_eq!((probed_after(epoch(10.0, 0.009)), probed_after(epoch(10.0, 0.007))), (Some(3), None));
+    assert_eq!((probed_after(epoch(7.1, 0.1)), probed_after(epoch(6.9, 0.1))), (Some(3), None));
+}
+
+#[test]
+fn growth_stops_and_then_startup_ends_as_the_loss_rises() {
+    for (loss, alarmed, jumped) in [(0.039, false, false), (0.042, true, false), (0.052, true, true)] {
+        let mut monitor = monitor();
+        assess(&mut monitor, 0, epoch(10.0, loss), None);
+        assert_eq!((monitor.is_alarmed(), monitor.has_jumped()), (alarmed, jumped), "{loss}");
+    }
+}
+
+#[test]
+fn implausible_loss_ends_startup_however_steady_it_is() {
+    for (loss, jumped) in [(0.39, false), (0.41, true)] {
+        let mut monitor = monitor();
+        (0..30).for_each(|_| _ = assess(&mut monitor, 0, epoch(1.0, loss), None));
+        assert_eq!(monitor.has_jumped(), jumped);
+    }
+}
+
+#[test]
+fn heavy_random_loss_is_probed_again_in_time() {
+    for (loss, second, again) in [(0.031, 16, true), (0.031, 15, false), (0.029, 16, false)] {
+        let mut monitor = monitor();
+        monitor.conclude(Time::ZERO, epoch(10.0, loss), Verdict::Random(tally(MANY, loss, 1)));
+        assert_eq!(assess(&mut monitor, second, epoch(10.0, loss), None).is_some(), again);
+    }
+}
+
+#[test]
+fn loss_under_a_limit_sets_it_back_at_once_unless_the_link_has_changed() {
+    for (loss, at_once) in [(0.09, true), (0.11, false)] {
+        let event =
+            assess(&mut monitor(), 0, epoch(10.0, loss), Some(&mut RateLimit::at(Rate::from_mbit(10.0))));
+        assert_eq!(matches!(event, Some(Event::LossWasCongestion(_))), at_once);
+    }
+}
+
+#[test]
+fn a_probe_sends_less_than_got_through_and_clearly_less_than_before() {
+    let rate = |loss| LossProbe::new(&[epoch(10.0, loss)], tally(MANY, 0.0, 1), false).rate().mbit();
+    assert_within(rate(0.5), 4.74, 4.76);
+    assert_within(rate(0.01), 8.69, 8.71);
+}
+
+#[test]
+fn loss_is_congestion_only_if_none_of_it_is_left() {
+    let verdict =
+        |left| LossProbe::new(&[epoch(10.0, 0.2)], tally(MANY, 0.0, 1), false).judge(epoch(7.0, left));
+    assert!(matches!(verdict(0.0), Verdict::Congestion { certain: true, confirmed: None, .. }));
+    assert!(matches!(verdict(0.01), Verdict::Repeat(_)));
+    assert!(matches!(verdict(0.099), Verdict::Repeat(_)));
+    assert!(matches!(verdict(0.101), Verdict::Random(_)));
+}
+
+#[test]
+fn a_second_such_verdict_confirms_the_probes_own_rate() {
+    let mut probe = LossProbe::new(&[epoch(10.0, 0.2)], tally(MANY, 0.0, 1), true);
+    assert!(
+        matches!(probe.judge(epoch(7.0, 0.0)), Verdict::Congestion { confirmed: Some(rate), .. } if rate == probe.rate())
+    );
+}
+
+#[test]
+fn a_probe_waits_for_five_missing_bursts_but_not_for_ever() {
+    let epochs_taken = |burst: u32| {
+        let lossy = Epoch { tally: tally(1000, 0.1, burst), ..epoch(10.0, 0.1) };
+        let mut probe = LossProbe::new(&[lossy], tally(MANY, 0.0, 1), false);
+        let clean = Epoch { tally: tally(100, 0.0, 1), ..lossy };
+        (1..).find(|_| !matches!(probe.judge(clean), Verdict::Pending)).unwrap()
+    };
+    assert_eq!([1, 2, 4, 50].map(epochs_taken), [1, 1, 2, 6]);
+}
+
+#[test]
+fn a_limit_rises_ever_faster_and_is_slack_after_four_clean_epochs() {
+    let mut limit = RateLimit::under(Rate::from_mbit(9.0), 0.1);
+    assert_within(limit.rate().mbit(), 9.69, 9.71);
+    for epochs in 0..15 {
+        assert_eq!((limit.is_slack(), limit.is_rising_fastest()), (epochs >= 4, epochs >= 12), "{epochs}");
+        limit.raise();
+    }
+    assert!(RateLimit::at(Rate::ZERO).tentative().is_rising_fastest());
+}
+
+#[test]
+fn an_epoch_needs_a_round_trip_and_enough_datagrams() {
+    let first_ends_at = |gap: u64, rtt: u64, hurry: bool| {
+        let mut epochs = Epochs::default();
+        let ends = |millis: &u64| {
+            let (sent_at, rtt) = (Time::ZERO + ms(*millis), ms(rtt));
+            let sample = Sample { sent_at, sent_total: 0, one_way: rtt, ack_latency: rtt, rtt, size: 0 };
+            let ack = AckEvent { arrived: 1, sample: Some(sample), ..AckEvent::default() };
+            epochs.gather(&ack, rtt, hurry).is_some()
+        };
+        (0..).step_by(gap as usize).find(ends).unwrap()
+    };
+    assert_eq!([first_ends_at(1, 40, false), first_ends_at(1, 200, false)], [100, 200]);
+    assert_eq!([first_ends_at(20, 40, false), first_ends_at(100, 40, false)], [1000, 2500]);
+    assert_eq!(first_ends_at(1, 40, true), 40);
+}
