@@ -85,6 +85,11 @@ impl Names {
         endpoints.iter().flat_map(|endpoint| self.addresses(endpoint)).filter(|to| seen.insert(*to)).collect()
     }
 
+    /// The addresses of `endpoints` to dial over `uplink`.
+    pub fn targets(&self, _uplink: &str, endpoints: &[PeerAddress]) -> Vec<SocketAddr> {
+        self.resolve_all(endpoints)
+    }
+
     pub fn look_up_again(&mut self, endpoint: &PeerAddress) {
         if let Some(entry) = host(endpoint).and_then(|host| self.entries.get_mut(host)) {
             entry.reschedule();

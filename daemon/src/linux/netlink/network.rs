@@ -38,6 +38,7 @@ pub struct Link {
     /// Administratively.
     pub up: bool,
     pub carrier: bool,
+    pub mtu: u32,
     pub is_bridge: bool,
     pub is_bridge_port: bool,
     /// Whether it has an address with a lifetime, as those from DHCP and router advertisements have.
@@ -173,6 +174,7 @@ fn parse_link(message: &LinkMessage) -> Link {
     for attribute in &message.attributes {
         match attribute {
             LinkAttribute::IfName(name) => link.name.clone_from(name),
+            LinkAttribute::Mtu(mtu) => link.mtu = *mtu,
             LinkAttribute::Link(lower) => link.lower = Some(*lower),
             LinkAttribute::LinkNetNsId(_) => lower_is_elsewhere = true,
             LinkAttribute::LinkInfo(infos) => {

@@ -1,7 +1,6 @@
 //! The sockets over which one peer is dialled: one for each uplink and address family.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 
 use super::topology::{Binding, Topology, Uplink};
 use super::usage::Usage;
@@ -36,12 +35,11 @@ pub struct DialContext<'a> {
 impl Dialer {
     /// Brings the sockets in line with the uplinks. Returns the dials if they have changed.
     pub fn update(&mut self, endpoints: &[PeerAddress], context: &mut DialContext<'_>) -> Option<&[Dial]> {
-        let targets = &context.names.resolve_all(endpoints);
         let mut old = std::mem::take(&mut self.sockets);
         let mut dials = Vec::new();
-        for (uplink, mode) in self.candidates(targets, context) {
+        for (uplink, mode) in self.candidates(endpoints, context) {
             let mut routes = Vec::new();
-            for &target in targets {
+            for target in context.names.targets(&uplink.name, endpoints) {
                 let Some(binding) = context.topology.binding(&uplink.name, target.ip()) else { continue };
                 let key = (uplink.name.clone(), Family::of(target.ip()));
                 if !self.sockets.contains_key(&key) {
@@ -68,9 +66,14 @@ impl Dialer {
     }
 
     /// The uplinks that concern this peer; if they are too many, the most useful.
-    fn candidates<'a>(&self, targets: &[SocketAddr], context: &DialContext<'a>) -> Vec<(&'a Uplink, Mode)> {
+    fn candidates<'a>(
+        &self,
+        endpoints: &[PeerAddress],
+        context: &DialContext<'a>,
+    ) -> Vec<(&'a Uplink, Mode)> {
         let mut ranked = Vec::new();
         for uplink in context.uplinks {
+            let targets = context.names.targets(&uplink.name, endpoints);
             let usable =
                 targets.iter().any(|target| context.topology.binding(&uplink.name, target.ip()).is_some());
             let dialled = self.dials.iter().any(|dial| dial.interface == uplink.name);

@@ -130,6 +130,12 @@ impl Topology {
         Some(Binding { addresses, gateway: route.gateway, to_interface: true, source, ..unbound })
     }
 
+    /// The largest IP packet that `interface` takes.
+    #[allow(dead_code)]
+    pub fn mtu(&self, interface: &str) -> Option<u16> {
+        self.network.link_named(interface).map(|link| link.mtu.try_into().unwrap_or(u16::MAX))
+    }
+
     /// Whether `interface` could carry traffic to the world at large, or to one of `targets`.
     pub fn is_usable(&self, interface: &str, targets: &BTreeSet<IpAddr>) -> bool {
         let anywhere = Family::BOTH.map(Family::unspecified);
