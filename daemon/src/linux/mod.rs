@@ -18,6 +18,7 @@ mod rate_limit;
 mod reactor;
 mod resolv_conf;
 mod service;
+mod sockets;
 mod task;
 mod token;
 mod tun;

@@ -52,6 +52,7 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<I
     Ok(Interface {
         addresses,
         listen_port: section.read("listen_port", |field| field.number(1..=u16::MAX))?,
+        listen_tcp_port: section.read("listen_tcp_port", |field| field.number(1..=u16::MAX))?,
         public_endpoint: section.read("public_endpoint", |field| field.list(str::parse))?.unwrap_or_default(),
         control_socket: section
             .read("control_socket", |field| socket_path(field, context))?
@@ -74,6 +75,7 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context<'_>) -> Result<I
             .read("trusted_interfaces", |field| field.list(str::parse))?
             .unwrap_or_default(),
         hooks: hooks::read(section, context)?,
+        portal_check: section.read("portal_check", |field| field.parse(str::parse))?.unwrap_or_default(),
         limits: limits(section)?,
         private_key,
         name,
@@ -122,7 +124,7 @@ fn own_address(text: &str) -> Result<IpNet, String> {
 }
 
 /// A relative path starts at the configuration file.
-fn path(field: Field<'_>, context: &Context<'_>) -> Result<PathBuf, Flaw> {
+pub(super) fn path(field: Field<'_>, context: &Context<'_>) -> Result<PathBuf, Flaw> {
     field.parse(|text| match text.is_empty() || text.ends_with('/') || text.contains(char::is_control) {
         true => Err("give the path of a file"),
         false => Ok(context.directory.join(text)),

@@ -17,10 +17,12 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod top_level;
+mod url;
 
 use std::fs::File;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use ipnet::IpNet;
 
@@ -37,6 +39,7 @@ pub use identity::Identity;
 pub use interface::{DEFAULT_NAME, check_interface_name};
 pub use pattern::Pattern;
 pub use secrets::redact;
+pub use url::{Fallback, PortalCheck};
 
 /// A configuration that has passed every check.
 #[derive(Clone, Debug, PartialEq)]
@@ -90,6 +93,8 @@ pub struct Interface {
     pub private_key: PrivateKey,
     /// Without one, this end only dials.
     pub listen_port: Option<u16>,
+    /// Where the peers' fallbacks arrive.
+    pub listen_tcp_port: Option<u16>,
     /// Where clients reach this host. Only `ctcpctl peer add` uses it.
     pub public_endpoint: Vec<PeerAddress>,
     pub control_socket: PathBuf,
@@ -108,6 +113,7 @@ pub struct Interface {
     /// Interfaces whose networks are the owner's, even if they have a default route.
     pub trusted_interfaces: Vec<Pattern>,
     pub hooks: Hooks,
+    pub portal_check: PortalCheck,
 }
 
 impl Interface {
@@ -163,9 +169,20 @@ pub struct Peer {
     pub endpoints: Vec<PeerAddress>,
     /// Without host bits.
     pub allowed_ips: Vec<IpNet>,
+    /// For uplinks over which `endpoints` do not answer. A peer without endpoints has none.
+    pub fallbacks: Vec<Fallback>,
+    /// The longest that a dialled path stays idle. `None` has it learnt for each uplink.
+    pub keepalive: Option<Duration>,
+    /// The authorities that a `wss` fallback trusts in place of the system's, as PEM text.
+    pub fallback_ca: Option<String>,
 }
 
 impl Peer {
+    /// All that it is dialled at: its endpoints, and then its fallbacks.
+    pub fn addresses(&self) -> impl Iterator<Item = &PeerAddress> {
+        self.endpoints.iter().chain(self.fallbacks.iter().map(Fallback::address))
+    }
+
     pub fn settings(&self, tuning: Tuning) -> PeerSettings {
         PeerSettings {
             name: self.name.clone(),

@@ -1,13 +1,16 @@
 //! The `[[peer]]` sections.
 
 use std::collections::{HashMap, HashSet};
+use std::fs::File;
+use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use ipnet::IpNet;
 
 use super::error::Flaw;
 use super::field::{Field, Section, network};
 use super::top_level::Context;
-use super::{Interface, Peer, PeerAddress};
+use super::{Fallback, Interface, Peer, PeerAddress, interface, read_text};
 use ctcp_proto::crypto::{PresharedKey, PublicKey};
 
 const MAX_NAME: usize = 64;
@@ -17,6 +20,12 @@ const DEFAULT_NAME_LENGTH: usize = 8;
 
 /// Every uplink sends its handshakes to each endpoint.
 const MAX_ENDPOINTS: usize = 8;
+
+/// One of each form. An uplink that passes no UDP tries them side by side.
+const MAX_FALLBACKS: usize = 2;
+
+/// In seconds. A NAT may forget a flow after two minutes, even by the standard (RFC 4787).
+const KEEPALIVES: RangeInclusive<u64> = 1..=120;
 
 /// What the peers read so far have taken, and no other may have.
 #[derive(Default)]
@@ -57,7 +66,7 @@ pub(super) fn read(
             ));
         }
         taken.claim(&peer, section)?;
-        if peer.endpoints.is_empty() && interface.listen_port.is_none() {
+        if peer.endpoints.is_empty() && interface.listen_port.or(interface.listen_tcp_port).is_none() {
             let message = "cannot connect: give it an endpoint, or give [interface] a listen_port";
             context.warn(Flaw::at(section.at, format!("peer {:?} {message}", peer.name)));
         }
@@ -68,13 +77,29 @@ pub(super) fn read(
 
 fn read_one(section: &Section<'_>, public_key: PublicKey, context: &mut Context<'_>) -> Result<Peer, Flaw> {
     let name = section.read("name", |field| field.parse(name))?;
-    Ok(Peer {
+    let peer = Peer {
         name: name.unwrap_or_else(|| public_key.to_base64()[..DEFAULT_NAME_LENGTH].to_owned()),
         public_key,
         preshared_key: section.read("preshared_key", Field::key)?,
         endpoints: section.read("endpoint", endpoints)?.unwrap_or_default(),
         allowed_ips: allowed_ips(section.require("allowed_ips", "[\"10.77.0.2/32\"]")?, context)?,
-    })
+        fallbacks: section.read("fallback", fallbacks)?.unwrap_or_default(),
+        keepalive: section.read("keepalive", |field| field.parse(keepalive))?.flatten(),
+        fallback_ca: section.read("fallback_ca", |field| authorities(field, context))?,
+    };
+    if let Some(field) =
+        section.get("fallback").filter(|_| !peer.fallbacks.is_empty() && peer.endpoints.is_empty())
+    {
+        return Err(field.flaw("fallback stands in for an endpoint: add one, as in endpoint = \"HOST:4885\""));
+    }
+    if let Some(field) = section.get("keepalive").filter(|_| peer.endpoints.is_empty()) {
+        context.warn(field.flaw("keepalive has no effect here: set it at the end that dials"));
+    }
+    let uses_tls = peer.fallbacks.iter().any(|fallback| matches!(fallback, Fallback::Wss { .. }));
+    if let Some(field) = section.get("fallback_ca").filter(|_| !uses_tls) {
+        context.warn(field.flaw("fallback_ca has no effect without a fallback that begins with wss://"));
+    }
+    Ok(peer)
 }
 
 fn name(text: &str) -> Result<String, String> {
@@ -89,6 +114,35 @@ fn endpoints(field: Field<'_>) -> Result<Vec<PeerAddress>, Flaw> {
     match endpoints.len() {
         ..=MAX_ENDPOINTS => Ok(endpoints),
         count => Err(field.flaw(format!("endpoint has {count} entries: keep {MAX_ENDPOINTS} at most"))),
+    }
+}
+
+fn fallbacks(field: Field<'_>) -> Result<Vec<Fallback>, Flaw> {
+    let fallbacks = field.list(str::parse)?;
+    match fallbacks.len() {
+        ..=MAX_FALLBACKS => Ok(fallbacks),
+        count => Err(field.flaw(format!("fallback has {count} entries: keep {MAX_FALLBACKS} at most"))),
+    }
+}
+
+fn authorities(field: Field<'_>, context: &Context<'_>) -> Result<String, Flaw> {
+    let path = interface::path(field, context)?;
+    let flaw = |cause: String| field.flaw(format!("fallback_ca {}: {cause}", path.display()));
+    match File::open(&path).and_then(read_text) {
+        Ok(text) if text.contains("PRIVATE KEY-----") => {
+            Err(flaw("holds a private key: give only certificates".into()))
+        }
+        Ok(text) if text.contains("-----BEGIN CERTIFICATE-----") => Ok(text.to_string()),
+        Ok(_) => Err(flaw("holds no certificate: give the authority's, in PEM form".into())),
+        Err(error) => Err(flaw(format!("cannot be read: {error}"))),
+    }
+}
+
+fn keepalive(text: &str) -> Result<Option<Duration>, String> {
+    match text.parse() {
+        Ok(seconds) if KEEPALIVES.contains(&seconds) => Ok(Some(Duration::from_secs(seconds))),
+        _ if text.eq_ignore_ascii_case("auto") => Ok(None),
+        _ => Err(format!("it takes {} to {} seconds, or \"auto\"", KEEPALIVES.start(), KEEPALIVES.end())),
     }
 }
 

@@ -19,6 +19,7 @@ pub(super) const INTERFACE: Schema = Schema {
         "private_key",
         "private_key_file",
         "listen_port",
+        "listen_tcp_port",
         "public_endpoint",
         "control_socket",
         "state_file",
@@ -36,11 +37,23 @@ pub(super) const INTERFACE: Schema = Schema {
         "pre_down",
         "peer_memory",
         "total_memory",
+        "portal_check",
     ],
 };
 
-pub(super) const PEER: Schema =
-    Schema { header: "[[peer]]", keys: &["name", "public_key", "preshared_key", "endpoint", "allowed_ips"] };
+pub(super) const PEER: Schema = Schema {
+    header: "[[peer]]",
+    keys: &[
+        "name",
+        "public_key",
+        "preshared_key",
+        "endpoint",
+        "allowed_ips",
+        "fallback",
+        "fallback_ca",
+        "keepalive",
+    ],
+};
 
 pub(super) const UPLINK: Schema =
     Schema { header: "[[uplink]]", keys: &["interface", "mode", "data_cap", "reset_day"] };

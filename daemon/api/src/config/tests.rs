@@ -55,6 +55,7 @@ fn the_configuration_of_the_first_release_means_what_it_did() {
         addresses: vec!["10.77.0.2/24".parse().unwrap(), "fd77::2/64".parse().unwrap()],
         private_key: PRIVATE.parse().unwrap(),
         listen_port: Some(4885),
+        listen_tcp_port: None,
         public_endpoint: vec![PeerAddress::Name { host: "laptop.example.org".into(), port: 4885 }],
         control_socket: "/run/bond7.sock".into(),
         state_file: "/nowhere/usage.json".into(),
@@ -70,6 +71,7 @@ fn the_configuration_of_the_first_release_means_what_it_did() {
         serve_dns: true,
         trusted_interfaces: Vec::new(),
         hooks: Hooks::default(),
+        portal_check: PortalCheck::Auto,
     };
     assert_eq!(interface, expected);
     assert_eq!(
@@ -211,6 +213,34 @@ fn what_is_allowed_but_odd_gets_a_warning() {
 
 fn least(rest: &str) -> String {
     format!("[interface]\naddress = '10.77.0.1'\nprivate_key = '{PRIVATE}'\n{rest}")
+}
+
+#[test]
+fn a_dialled_peer_takes_fallbacks_and_a_keepalive() {
+    let peer =
+        |lines: &str| parse(least(&format!("[[peer]]\npublic_key = '{SERVER}'\nallowed_ips = []\n{lines}")));
+    let dialled = |lines: &str| peer(&format!("endpoint = 'a:1'\n{lines}"));
+    let full = dialled("fallback = ['tcp://b:2', 'wss://c/d']\nkeepalive = 7").unwrap();
+    let server = &full.peers[0];
+    assert_eq!(server.addresses().map(ToString::to_string).collect::<Vec<_>>(), ["a:1", "b:2", "c:443"]);
+    assert_eq!((server.keepalive, full.warnings.len()), (Some(Duration::from_secs(7)), 0));
+    assert_eq!(dialled("keepalive = 'auto'"), dialled(""));
+
+    assert!(dialled("keepalive = 0").unwrap_err().message.contains("1 to 120 seconds"));
+    assert!(dialled("fallback = 'tcp://a:1 tcp://a:2 tcp://a:3'").unwrap_err().message.contains("2 at most"));
+    assert!(peer("fallback = 'tcp://a:1'").unwrap_err().message.contains("stands in for an endpoint"));
+    assert!(peer("keepalive = 7").unwrap().warnings[0].contains("the end that dials"));
+
+    let trusting = |pem: &str| on_disk("ca", pem, 0o644, |path| dialled(&format!("fallback_ca = {path:?}")));
+    let (certificate, key) = ("-----BEGIN CERTIFICATE-----\n", "-----BEGIN PRIVATE KEY-----\n");
+    let unused = trusting(certificate).unwrap();
+    assert_eq!(unused.peers[0].fallback_ca.as_deref(), Some(certificate));
+    assert!(unused.warnings[0].contains("wss://"));
+    assert!(trusting("").unwrap_err().message.contains("no certificate"));
+    assert!(trusting(&[certificate, key].concat()).unwrap_err().message.contains("private key"));
+    assert!(
+        dialled("fallback_ca = 'ca.pem'").unwrap_err().message.contains("/nowhere/ca.pem: cannot be read")
+    );
 }
 
 /// Writes `text` to a file with `mode`, and returns what `read` makes of it.

@@ -10,9 +10,9 @@ use ring::rand::{SystemRandom, generate};
 use crate::config::Interface;
 use crate::linux::clock;
 use crate::linux::error::Error;
+use crate::linux::sockets::Sockets;
 use crate::linux::token::Source;
 use crate::linux::tun::{self, Tun, Unreachables};
-use crate::linux::udp::Sockets;
 use crate::linux::uplinks::Topology;
 use crate::protocol::{DropReason, Endpoint, MAX_BATCH, Packet, SocketId, Time};
 
@@ -89,6 +89,25 @@ impl DataPlane {
 
     pub fn flush_route_cache(&mut self) {
         self.route_cache.clear();
+    }
+
+    /// Notes that the device or a socket may have work.
+    pub fn mark_ready(&mut self, source: Source) {
+        match source {
+            Source::Tun => self.mark_tun_ready(),
+            Source::Udp(socket) => self.mark_socket_ready(socket),
+            Source::Timer | Source::Housekeeping => {}
+        }
+    }
+
+    /// When [`DataPlane::handle_timers`] is next due. Valid once [`DataPlane::transmit`] has sent all.
+    pub fn poll_timeout(&mut self) -> Option<Time> {
+        self.endpoint.poll_timeout()
+    }
+
+    /// Why the fallbacks that are being tried do not connect.
+    pub fn fallback_failures(&self) -> Vec<String> {
+        Vec::new()
     }
 
     pub fn mark_tun_ready(&mut self) {

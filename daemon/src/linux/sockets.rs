@@ -1,0 +1,3 @@
+//! The tunnel's sockets, of either kind.
+
+pub use super::udp::Sockets;
