@@ -42,7 +42,7 @@ fn saved_forms(text: &str) -> Vec<Vec<u8>> {
         windows.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         text.replace('\n', "\r").into(),
-        [b"# caf\xe9\n", text.as_bytes()].concat(),
+        [b"# caf\xe9 ", text.as_bytes()].concat(),
         windows.into(),
     ]
 }
@@ -91,7 +91,7 @@ fn the_configuration_of_the_first_release_means_what_it_did() {
     assert_eq!(Uplink::find(&uplinks, "wwan1").unwrap().mode, Mode::Bond);
     assert_eq!((tuning.numblks(), tuning.blksize(), tuning.factor()), (Some(8), None, Some(1.25)));
     assert_eq!((tuning.profile().name(), tuning.coding().name()), ("tcpnc", "banded"));
-    assert_eq!(warnings, [""; 0]);
+    assert!(warnings.len() == 1 && warnings[0].contains("vegas"), "{warnings:?}");
 }
 
 #[test]
@@ -206,7 +206,8 @@ fn what_is_allowed_but_odd_gets_a_warning() {
         ("dns = [\"10.77.0.1\"]", "", "names may not resolve"),
         (SERVER, &format!("{}=", "A".repeat(43)), "small order"),
     ] {
-        let warnings = parse(edited(from, to).0).unwrap().warnings;
+        // The fixture's own controller has a warning.
+        let warnings = parse(edited(from, to).0.replace("vegas", "reno")).unwrap().warnings;
         assert!(warnings.len() == 1 && warnings[0].contains(cause), "{warnings:?}");
     }
 }
