@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -32,9 +33,54 @@ impl<'a> Packet<'a> {
     }
 }
 
-/// The caller's name for one of its UDP sockets.
+/// What carries a path's datagrams.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Carrier {
+    #[default]
+    Udp,
+    Tcp,
+    /// WebSocket, over TLS as far as the dialler is concerned.
+    Wss,
+}
+
+impl Carrier {
+    pub fn name(self) -> &'static str {
+        ["udp", "tcp", "wss"][self as usize]
+    }
+
+    /// Whether it is a byte stream, which repairs its own losses and has no MTU.
+    pub fn is_stream(self) -> bool {
+        self != Carrier::Udp
+    }
+}
+
+impl fmt::Display for Carrier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The caller's name for one of its sockets. The top two bits tell the carrier, and are zero for UDP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SocketId(pub u32);
+
+impl SocketId {
+    const SERIAL_BITS: u32 = 30;
+
+    /// Only the low 30 bits of `serial` count.
+    pub fn new(carrier: Carrier, serial: u32) -> SocketId {
+        SocketId((carrier as u32) << Self::SERIAL_BITS | serial & ((1 << Self::SERIAL_BITS) - 1))
+    }
+
+    pub fn carrier(self) -> Carrier {
+        match self.0 >> Self::SERIAL_BITS {
+            1 => Carrier::Tcp,
+            2 => Carrier::Wss,
+            _ => Carrier::Udp,
+        }
+    }
+}
 
 /// The way that a datagram came, or is to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,6 +89,12 @@ pub struct Route {
     /// The address that the peer dialled, which answers must come from. `None` on uplink sockets.
     pub local: Option<IpAddr>,
     pub remote: SocketAddr,
+}
+
+impl Route {
+    pub(crate) fn is_stream(&self) -> bool {
+        self.socket.carrier().is_stream()
+    }
 }
 
 /// When an uplink may be used. It binds both directions.
@@ -54,7 +106,7 @@ pub enum Mode {
     Bond,
     /// For what the bonded uplinks cannot carry.
     Overflow,
-    /// Only while all others are down.
+    /// Only while all others are down, or of no use.
     Backup,
     /// Never.
     Off,
@@ -82,8 +134,33 @@ pub struct Dial {
     pub interface: String,
     pub mode: Mode,
     /// One for each of the peer's addresses that this uplink might reach; the first to answer is
-    /// kept. Empty while the uplink is unusable.
+    /// kept. Empty while the uplink is unusable. Those over a stream are sent on only while UDP fails.
     pub routes: Vec<Route>,
+}
+
+/// What the host and its configuration say of the uplink that a [`Dial`] names.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Link {
+    pub interface: String,
+    /// The interface's MTU.
+    pub mtu: Option<u16>,
+    /// How often an idle path is pinged. Without it, that is learnt.
+    pub keepalive: Option<Duration>,
+    /// Whether its traffic costs money. That of every mode but `bond` is taken to.
+    pub metered: bool,
+}
+
+impl Link {
+    /// A stream is tried once UDP has gone unanswered for this long: several tries on any usual link.
+    pub(crate) const FALLBACK_AFTER: Duration = Duration::from_secs(1);
+
+    /// The least pause between tries over a metered uplink, after `waited` without an answer. It draws an outage
+    /// out by a twelfth at most, and a day of it costs under 1 MB for each route.
+    pub(crate) fn metered_pause(waited: Duration) -> Duration {
+        const DIVISOR: u32 = 12;
+        const LONGEST: Duration = Duration::from_secs(20);
+        (waited / DIVISOR).min(LONGEST)
+    }
 }
 
 /// How a bottleneck that knows priorities should treat a datagram.

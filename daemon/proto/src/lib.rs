@@ -16,9 +16,10 @@ pub mod tuning;
 mod units;
 
 pub use drops::{DropCounts, DropReason};
-pub use endpoint::{Endpoint, Event, Limits, PeerId, PeerSettings};
+pub use endpoint::{Endpoint, Event, Heard, Limits, PeerId, PeerSettings};
 pub use io::{
-    Dial, MAX_BATCH, MAX_DATAGRAM, MAX_PACKET, MAX_PATHS, Mode, Packet, Priority, Route, SocketId, Transmit,
+    Carrier, Dial, Link, MAX_BATCH, MAX_DATAGRAM, MAX_PACKET, MAX_PATHS, Mode, Packet, Priority, Route,
+    SocketId, Transmit,
 };
 pub use tuning::{Knob, Setting, Tuning};
 pub use units::{Rate, Time};

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::Mode;
+use super::{Carrier, Mode};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -92,6 +92,12 @@ pub struct PathStatus {
     pub interface: String,
     pub state: PathState,
     pub mode: Mode,
+    /// A stream while that works and UDP does not. The totals cover both.
+    pub carrier: Carrier,
+    /// Whether it answers, but loses or delays so much that an uplink in a lesser mode is preferred.
+    pub degraded: bool,
+    /// How often the end that dialled pings it while it is idle. Zero at the other end.
+    pub keepalive_s: f64,
     pub remote: Option<SocketAddr>,
     pub rtt_ms: f64,
     pub min_rtt_ms: f64,

@@ -126,6 +126,17 @@ impl PairKey {
         matches(self.response_proof(initiation, response.covered), &response.proof)
     }
 
+    /// The steering byte, and a MAC that only this pair can make. It never changes.
+    pub fn bearer_token(&self) -> [u8; 17] {
+        let mut token = [self.steering; 17];
+        token[1..].copy_from_slice(&mac(b"ctcp web", &[&*self.secret]));
+        token
+    }
+
+    pub fn check_bearer_token(&self, token: &[u8]) -> bool {
+        self.bearer_token().ct_eq(token).into()
+    }
+
     fn initiation_proof(&self, initiation: &Mac) -> Mac {
         mac(b"ctcp ini", &[&*self.secret, initiation])
     }

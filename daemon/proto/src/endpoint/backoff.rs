@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use crate::status::PathState;
-use crate::{Dial, Mode, Route, Time};
+use crate::{Dial, Link, Mode, Route, Time};
 
 /// The interval between tries, by how long the peer has been silent. It is short at first, because on a
-/// lossy link half of all tries fail, and long at last, to spare metered links.
+/// lossy link half of all tries fail, and long at last, to spare batteries.
 const INTERVALS: [(Duration, Duration); 4] = [
     (Duration::from_secs(1), Duration::from_millis(250)),
     (Duration::from_secs(5), Duration::from_millis(500)),
@@ -46,6 +46,8 @@ pub(crate) struct Backoff {
     tries: u32,
     last_try: Time,
     next_try: Time,
+    /// Until then, tries leave the metered uplinks out.
+    next_metered_try: Time,
     silence: Duration,
     next_silence: Time,
 }
@@ -58,6 +60,7 @@ impl Backoff {
             tries: 0,
             last_try: now,
             next_try: now,
+            next_metered_try: now,
             silence: FIRST_SILENCE,
             next_silence: now + FIRST_SILENCE,
         }
@@ -85,6 +88,7 @@ impl Backoff {
         &mut self,
         now: Time,
         dials: &[Dial],
+        links: &[Link],
         best: Option<Route>,
         chance: f64,
     ) -> Vec<Route> {
@@ -93,20 +97,31 @@ impl Backoff {
             .iter()
             .find(|(until, _)| waited < *until)
             .map_or(MAX_INTERVAL, |(_, interval)| *interval);
-        let routes = self.routes(dials, best.filter(|_| self.purpose == Purpose::Rekey));
+        let routes = self.routes(now, dials, links, best.filter(|_| self.purpose == Purpose::Rekey));
+        if self.next_metered_try <= now {
+            self.next_metered_try = now + Link::metered_pause(waited);
+        }
         self.tries = self.tries.saturating_add(1);
         self.last_try = now;
         self.next_try = now + interval.mul_f64(1.0 - JITTER * chance);
         routes
     }
 
-    fn routes(&self, dials: &[Dial], best: Option<Route>) -> Vec<Route> {
+    fn routes(&self, now: Time, dials: &[Dial], links: &[Link], best: Option<Route>) -> Vec<Route> {
         let mut routes = Vec::from_iter(best);
         if best.is_none() || self.tries >= TRIES_ON_BEST_ROUTE {
             let only_backups = usable(dials).all(|dial| dial.mode == Mode::Backup);
             let backups = best.is_none() && (only_backups || self.tries >= TRIES_BEFORE_BACKUP);
-            let dials = usable(dials).filter(|dial| backups || dial.mode != Mode::Backup);
-            routes.extend(dials.flat_map(|dial| &dial.routes).filter(|route| Some(**route) != best));
+            // A recovery begins only when the session has had no answer for as long.
+            let streams = self.purpose == Purpose::Recover || now - self.began >= Link::FALLBACK_AFTER;
+            let dials = usable(dials)
+                .filter(|dial| backups || dial.mode != Mode::Backup)
+                .filter(|dial| self.next_metered_try <= now || !is_metered(dial, links));
+            for dial in dials {
+                let streams = streams || dial.routes.iter().all(Route::is_stream);
+                let wanted = |route: &&Route| Some(**route) != best && (streams || !route.is_stream());
+                routes.extend(dial.routes.iter().filter(wanted));
+            }
         }
         routes
     }
@@ -129,6 +144,10 @@ impl Backoff {
     pub(crate) fn path_state(&self, now: Time) -> PathState {
         if now - self.began < FIRST_SILENCE { PathState::Probing } else { PathState::Blocked }
     }
+}
+
+fn is_metered(dial: &Dial, links: &[Link]) -> bool {
+    dial.mode != Mode::Bond || links.iter().any(|link| link.metered && link.interface == dial.interface)
 }
 
 pub(crate) fn usable(dials: &[Dial]) -> impl Iterator<Item = &Dial> {

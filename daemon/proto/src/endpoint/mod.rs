@@ -24,7 +24,7 @@ use self::timer_heap::TimerHeap;
 use super::crypto::envelope::{Initiation, Response};
 use super::crypto::{EntropySource, Header, INITIATION, PresharedKey, PrivateKey, PublicKey, RESPONSE};
 use super::status::PeerStatus;
-use super::{Dial, DropCounts, DropReason, Packet, Route, Setting, Time, Transmit, Tuning};
+use super::{Dial, DropCounts, DropReason, Link, Packet, Route, Setting, SocketId, Time, Transmit, Tuning};
 
 /// Names a peer until it is removed, and nobody after that. Peers added later compare greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -66,7 +66,7 @@ pub enum Event {
     Connected(PeerId),
     Disconnected(PeerId),
     /// A dialled uplink stays silent: give it a new source port, and look the peer's name up again.
-    /// Repeats, with backoff, while the silence lasts.
+    /// Repeats, with backoff, while the silence lasts. An uplink that seems throttled asks the same.
     Silent {
         peer: PeerId,
         interface: String,
@@ -77,6 +77,17 @@ pub enum Event {
         interface: String,
         state: super::status::PathState,
     },
+}
+
+/// What a datagram has shown of its sender.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Heard {
+    /// Nothing: anybody could have sent it.
+    Refused,
+    /// It is a handshake message that a peer made, though somebody else may be replaying it.
+    Handshake,
+    /// It is sealed by this peer, and was not seen before.
+    Peer(PeerId),
 }
 
 pub struct Endpoint {
@@ -147,6 +158,16 @@ impl Endpoint {
         self.with_peer(peer, |peer, _, _| peer.set_dials(now, dials));
     }
 
+    /// Replaces what is known of those uplinks. Call it before [`set_dials`](Self::set_dials).
+    pub fn set_links(&mut self, now: Time, peer: PeerId, links: &[Link]) {
+        self.with_peer(peer, |peer, _, _| peer.set_links(now, links));
+    }
+
+    /// While a stream's socket is blocked, it is given no bulk. Control frames and interactive traffic still come.
+    pub fn set_blocked(&mut self, _now: Time, peer: PeerId, socket: SocketId, blocked: bool) {
+        self.with_peer(peer, |peer, _, _| peer.set_blocked(socket, blocked));
+    }
+
     pub fn tune(&mut self, now: Time, peer: PeerId, setting: Setting) {
         self.with_peer(peer, |peer, _, _| peer.tune(now, setting));
     }
@@ -190,30 +211,40 @@ impl Endpoint {
         datagram: &mut [u8],
         deliver: &mut dyn FnMut(Packet<'_>),
     ) {
+        self.try_handle_datagram(now, route, datagram, deliver);
+    }
+
+    /// The same, for a caller that must tell peers from strangers.
+    pub fn try_handle_datagram(
+        &mut self,
+        now: Time,
+        route: Route,
+        datagram: &mut [u8],
+        deliver: &mut dyn FnMut(Packet<'_>),
+    ) -> Heard {
         let dispatched = match datagram.first() {
             Some(&INITIATION) => self.handle_initiation(now, route, datagram),
             Some(&RESPONSE) => self.handle_response(now, route, datagram),
             _ => self.handle_sealed(now, route, datagram, deliver),
         };
-        if let Err(reason) = dispatched {
-            self.drops.count(reason);
-        }
+        dispatched.inspect_err(|reason| self.drops.count(*reason)).unwrap_or(Heard::Refused)
     }
 
-    fn handle_initiation(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<(), DropReason> {
+    fn handle_initiation(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<Heard, DropReason> {
         let initiation = Initiation::parse(datagram, self.context.identity.public())?;
         let (peer, stamp) = self.peers.sender_of(&initiation).ok_or(DropReason::UnknownPeer)?;
         self.dispatch(peer, |peer, context, _| {
             peer.handle_initiation(now, route, &initiation, stamp, context)
         });
-        Ok(())
+        Ok(Heard::Handshake)
     }
 
-    fn handle_response(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<(), DropReason> {
+    fn handle_response(&mut self, now: Time, route: Route, datagram: &[u8]) -> Result<Heard, DropReason> {
         let response = Response::parse(datagram).ok_or(DropReason::Malformed)?;
         let peer = self.owner_of(response.receiver)?;
-        self.dispatch(peer, |peer, context, _| peer.handle_response(now, route, &response, context));
-        Ok(())
+        let taken =
+            self.dispatch(peer, |peer, context, _| peer.handle_response(now, route, &response, context));
+        Ok(if taken { Heard::Handshake } else { Heard::Refused })
     }
 
     fn handle_sealed(
@@ -222,29 +253,31 @@ impl Endpoint {
         route: Route,
         datagram: &mut [u8],
         deliver: &mut dyn FnMut(Packet<'_>),
-    ) -> Result<(), DropReason> {
+    ) -> Result<Heard, DropReason> {
         let header = Header::parse(datagram).ok_or(DropReason::Malformed)?;
-        self.dispatch(self.owner_of(header.receiver)?, |peer, context, routing| {
+        let peer = self.owner_of(header.receiver)?;
+        let taken = self.dispatch(peer, |peer, context, routing| {
             peer.handle_sealed(now, (route, header, datagram), context, routing, deliver)
         });
-        Ok(())
+        Ok(if taken { Heard::Peer(peer) } else { Heard::Refused })
     }
 
     fn owner_of(&self, session_id: u32) -> Result<PeerId, DropReason> {
         self.context.ids.get(&session_id).copied().ok_or(DropReason::UnknownSession)
     }
 
-    /// Hands a datagram to a peer, on whose account it is counted if it is refused.
+    /// Hands a datagram to a peer, on whose account it is counted if it is refused. Returns whether it was taken.
     fn dispatch(
         &mut self,
         peer: PeerId,
         take: impl FnOnce(&mut Peer, &mut Context, &mut Routing) -> Result<(), DropReason>,
-    ) {
-        self.with_peer(peer, |peer, context, routing| {
-            if let Err(reason) = take(peer, context, routing) {
-                peer.count_drop(reason);
-            }
+    ) -> bool {
+        let mut taken = false;
+        self.with_peer(peer, |peer, context, routing| match take(peer, context, routing) {
+            Ok(()) => taken = true,
+            Err(reason) => peer.count_drop(reason),
         });
+        taken
     }
 
     /// Whatever is done to a peer may give it something to send, or move its deadline.
@@ -304,6 +337,17 @@ impl Endpoint {
     /// with an [`Event::Connected`].
     pub fn has_duplicate_key(&self, now: Time, peer: PeerId) -> bool {
         self.peers.get(peer).is_some_and(|peer| peer.has_duplicate_key(now))
+    }
+
+    /// What a WebSocket request shows to `peer`. It can be replayed, so it must travel inside TLS, and
+    /// earn nothing but the upgrade.
+    pub fn bearer_token(&self, peer: PeerId) -> Option<[u8; 17]> {
+        self.peers.get(peer).map(|peer| peer.pair().bearer_token())
+    }
+
+    /// Whether `token` is that of one of the peers.
+    pub fn accepts_bearer_token(&self, token: &[u8]) -> bool {
+        self.peers.accepts_bearer_token(token)
     }
 
     /// Drops that belong to no peer.

@@ -67,6 +67,12 @@ impl PeerTable {
         candidates.iter().find_map(|&id| Some((id, self.get(id)?.pair().check_initiation(initiation)?)))
     }
 
+    pub(crate) fn accepts_bearer_token(&self, token: &[u8]) -> bool {
+        let candidates = token.first().and_then(|steering| self.by_steering.get(steering));
+        let mut peers = candidates.into_iter().flatten().filter_map(|id| self.get(*id));
+        peers.any(|peer| peer.pair().check_bearer_token(token))
+    }
+
     pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Peer> {
         self.slots.iter_mut().filter_map(Option::as_deref_mut)
     }

@@ -77,6 +77,34 @@ fn tries_come_every_second_for_a_minute_and_seldom_later() {
 }
 
 #[test]
+fn an_outage_costs_a_metered_uplink_little_even_while_a_program_keeps_trying() {
+    let mut world = World::new(1, 0);
+    world.nodes[SERVER].asleep = true;
+    let capped = Link { interface: "up4".into(), metered: true, ..Link::default() };
+    let server = world.id(CLIENT, SERVER);
+    world.act(CLIENT, |endpoint, now| endpoint.set_links(now, server, &[capped]));
+    let modes = [Mode::Bond, Mode::Overflow, Mode::Backup, Mode::Bond];
+    let dials: Vec<_> = (1..).zip(modes).map(|(socket, mode)| uplink(socket, mode, SERVER)).collect();
+    world.set_dials(CLIENT, SERVER, &dials);
+    let mut tries_in = |span: u64| {
+        let before = world.log.len();
+        for _ in 0..span {
+            world.send(CLIENT, SERVER);
+            world.run(seconds(1));
+        }
+        [1, 2, 3, 4]
+            .map(|id| world.log[before..].iter().filter(|sent| sent.route.socket == SocketId(id)).count())
+    };
+    for (span, metered) in [(5, 10..=15), (55, 15..=35), (60, 6..=10), (180, 9..=14), (200, 9..=10)] {
+        let [free, others @ ..] = tries_in(span);
+        assert!(free >= span as usize && others.iter().all(|tries| metered.contains(tries)), "{others:?}");
+    }
+    world.filter = Box::new(|sent| sent.node == CLIENT && sent.route.socket != SocketId(3));
+    world.nodes[SERVER].asleep = false;
+    assert!(world.time_to_reach(CLIENT, SERVER) <= seconds(22));
+}
+
+#[test]
 fn a_packet_cuts_the_backoff_short() {
     let mut world = unanswered(600);
     world.nodes[SERVER].asleep = false;

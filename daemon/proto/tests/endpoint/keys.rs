@@ -178,3 +178,32 @@ fn restarts_and_replays_are_not_taken_for_a_second_machine() {
     }
     assert_eq!((world.sessions(SERVER), world.status(SERVER, CLIENT).duplicate_key), (6, false));
 }
+
+#[test]
+fn only_a_peers_whole_bearer_token_is_accepted() {
+    let world = World::new(2, 0);
+    let token = world.nodes[CLIENT].endpoint.bearer_token(world.id(CLIENT, SERVER)).unwrap();
+    let server = &world.nodes[SERVER].endpoint;
+    assert!(server.accepts_bearer_token(&token) && !world.nodes[2].endpoint.accepts_bearer_token(&token));
+    for at in 0..token.len() {
+        let mut wrong = token;
+        wrong[at] ^= 1;
+        assert!(!server.accepts_bearer_token(&wrong) && !server.accepts_bearer_token(&token[..at]));
+    }
+}
+
+#[test]
+fn only_a_fresh_sealed_datagram_shows_who_sent_it() {
+    let mut world = World::connected(1);
+    world.filter = Box::new(|_| true);
+    world.send(CLIENT, SERVER);
+    let (initiation, sealed) = (world.last(CLIENT, INITIATION), world.last(CLIENT, SEALED));
+    let route = Route { socket: SocketId(0), local: None, remote: outside(CLIENT, 1) };
+    let heard = [&sealed[..sealed.len() - 1], &initiation[1..], &initiation, &sealed, &sealed].map(|bytes| {
+        world.act(SERVER, |endpoint, now| {
+            endpoint.try_handle_datagram(now, route, &mut bytes.to_vec(), &mut |_| {})
+        })
+    });
+    let client = Heard::Peer(world.id(SERVER, CLIENT));
+    assert_eq!(heard, [Heard::Refused, Heard::Refused, Heard::Handshake, client, Heard::Refused]);
+}

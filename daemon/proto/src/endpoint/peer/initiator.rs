@@ -13,7 +13,7 @@ use crate::endpoint::backoff::{Backoff, Purpose, usable};
 use crate::endpoint::context::Context;
 use crate::endpoint::keyring::Keys;
 use crate::session::Role;
-use crate::{Dial, DropReason, Route, Time};
+use crate::{Dial, DropReason, Link, Route, Time};
 
 /// Tries whose responses still count. Even at the quickest pace they reach back over two seconds.
 const MAX_ATTEMPTS: usize = 8;
@@ -47,6 +47,10 @@ impl Peer {
         {
             established.session.set_dials(now, dials);
         }
+    }
+
+    pub(crate) fn set_links(&mut self, _now: Time, links: &[Link]) {
+        self.links = links.to_vec();
     }
 
     /// Starts, continues or calls off a handshake, and tells when to look again.
@@ -86,7 +90,11 @@ impl Peer {
 
     fn initiate(&self, now: Time, outgoing: &mut Outgoing, context: &mut Context) {
         let best = self.established.as_ref().and_then(|established| established.session.best_route());
-        let routes = outgoing.backoff.take_try(now, &self.dials, best, context.entropy.fraction());
+        let routes =
+            outgoing.backoff.take_try(now, &self.dials, &self.links, best, context.entropy.fraction());
+        if routes.is_empty() {
+            return;
+        }
         let Some((initiator, noise)) = Initiator::start(
             &context.identity,
             self.pair.remote(),

@@ -22,7 +22,7 @@ use crate::crypto::Header;
 use crate::crypto::envelope::PairKey;
 use crate::session::SessionEvent;
 use crate::status::Traffic;
-use crate::{Dial, DropCounts, DropReason, Knob, Packet, Route, Setting, Time, Transmit};
+use crate::{Dial, DropCounts, DropReason, Knob, Link, Packet, Route, Setting, SocketId, Time, Transmit};
 
 pub(crate) struct Peer {
     id: PeerId,
@@ -33,6 +33,7 @@ pub(crate) struct Peer {
     /// What was set live at this end, at most once for each knob. The next session gets it too.
     tuned: Vec<Setting>,
     dials: Vec<Dial>,
+    links: Vec<Link>,
     established: Option<Box<Established>>,
     /// The handshake that this end has begun.
     outgoing: Option<Outgoing>,
@@ -56,6 +57,7 @@ impl Peer {
             tuned: Vec::new(),
             settings,
             dials: Vec::new(),
+            links: Vec::new(),
             established: None,
             outgoing: None,
             pending: Vec::new(),
@@ -112,6 +114,8 @@ impl Peer {
             established.session.tune(now, setting);
         }
     }
+
+    pub(crate) fn set_blocked(&mut self, _socket: SocketId, _blocked: bool) {}
 
     pub(crate) fn handle_packet(&mut self, now: Time, packet: Packet<'_>, context: &mut Context) {
         self.end_spent_session(now, context);
