@@ -219,3 +219,75 @@ fn a_change_that_is_lost_in_a_netlink_overrun_is_noticed_all_the_same() {
     tunnel.client.signal(Signal::SIGCONT);
     tunnel.client.wait_for_path("up1", "active");
 }
+
+#[test]
+fn an_uplink_with_no_good_address_of_its_own_borrows_one_and_never_the_tunnels() {
+    let net = Network::new(4);
+    net.client
+        .sh("for n in 0 1 2; do ip address flush dev up$n scope global; done; ip -4 address flush dev up3");
+    net.client.ip("address add fd00:200:1::2/128 dev lo
+                   address add 10.60.0.2/32 dev lo
+                   address add fd00:61::2/128 dev lo
+                   address add fe80::2/64 dev up0 nodad
+                   address add fe80::2/64 dev up1 nodad
+                   route replace default via fe80::1 dev up0 metric 100
+                   route replace default via fe80::1 dev up1 metric 101 src fd00:61::2
+                   route replace default via 10.3.0.1 dev up2 metric 102 onlink
+                   address change fd00:4::2/64 dev up3 nodad preferred_lft 0");
+    net.router.ip("address add fe80::1/64 dev down0 nodad
+                   address add fe80::1/64 dev down1 nodad
+                   route add fd00:200:1::2 via fe80::2 dev down0
+                   route add fd00:61::2 via fe80::2 dev down1
+                   route add 10.60.0.2 dev down2");
+    let endpoints = format!("endpoint = ['{SERVER_V4}:{PORT}', '[{SERVER_V6}]:{PORT}']");
+    let tunnel = Tunnel::with(&net, |_, client| _ = client.peer(&endpoints));
+    assert_each_carries(&tunnel, &["up0", "up1", "up2", "up3"]);
+}
+
+#[test]
+fn a_link_local_address_alone_reaches_a_server_that_is_the_router() {
+    let net = Network::new(0);
+    Wire::veth((&net.client, "direct"), (&net.server, "direct"));
+    net.server.ip("address add fe80::1/64 dev direct nodad");
+    net.client.ip("route add default via fe80::1 dev direct");
+    let tunnel =
+        Tunnel::with(&net, |_, client| _ = client.peer(&format!("endpoint = '[{SERVER_V6}]:{PORT}'")));
+    assert_each_carries(&tunnel, &["direct"]);
+}
+
+#[test]
+fn routes_may_use_nexthop_objects_and_groups_of_them_that_change() {
+    let net = Network::new(3);
+    net.client.sysctl("net.ipv4.nexthop_compat_mode", "0");
+    net.client.sh("ip -6 route flush default");
+    net.client.ip("route flush 0.0.0.0/0
+                   nexthop add id 1 via 10.1.0.1 dev up0
+                   nexthop add id 2 via 10.2.0.1 dev up1
+                   nexthop add id 3 via 10.3.0.1 dev up2
+                   nexthop add id 9 group 2
+                   route add 0.0.0.0/0 nhid 1 metric 1
+                   route add 0.0.0.0/0 nhid 9 metric 2");
+    let tunnel = Tunnel::with(&net, |_, client| _ = client.peer(FULL_TUNNEL));
+    wait_for_uplinks(&tunnel.client, &["up0", "up1"]);
+    net.client.ip("nexthop replace id 9 group 2/3");
+    wait_for_uplinks(&tunnel.client, &["up0", "up1", "up2"]);
+    assert_each_carries(&tunnel, &["up0", "up1", "up2"]);
+}
+
+#[test]
+fn an_alias_a_label_or_a_name_that_is_not_utf_8_hides_no_uplink() {
+    let net = Network::new(3);
+    net.client.sh(r"odd=$(printf 'caf\351')
+        ip link set up0 alias $odd
+        ip link property add dev up0 altname other$odd
+        ip -4 address flush dev up1
+        ip address add 10.2.0.2/24 dev up1 label up1:$odd
+        ip route add default via 10.2.0.1 metric 101
+        ip link set up2 down
+        ip link set up2 name $odd up
+        ip route add default via 10.3.0.1 metric 102");
+    let tunnel = Tunnel::up(&net);
+    for uplink in ["up0", "up1", "caf:e9"] {
+        tunnel.client.wait_for_path(uplink, "active");
+    }
+}

@@ -1,6 +1,8 @@
 //! Route netlink: asking the kernel, and hearing of changes.
 
+mod message;
 mod network;
+mod nexthops;
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -8,13 +10,17 @@ use std::os::fd::{AsRawFd, RawFd};
 
 use ipnet::IpNet;
 use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST};
-use netlink_packet_core::{NetlinkMessage, NetlinkPayload};
+use netlink_packet_core::{NetlinkHeader, NetlinkMessage, NetlinkPayload};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use netlink_sys::{Socket, protocols};
 use nix::errno::Errno;
 use nix::sys::socket::{MsgFlags, recv};
 use serde::{Deserialize, Serialize};
 
+use message::RawMessage;
+
+#[allow(unused_imports)]
+pub use message::raw_name;
 pub use network::{Link, LinkKind, MAIN_TABLE, Network, PROTOCOL, Route};
 
 /// The kernel puts at most this much of a dump into one datagram.
@@ -68,31 +74,35 @@ impl Netlink {
     pub fn dump(
         &mut self,
         request: RouteNetlinkMessage,
-        each: impl FnMut(RouteNetlinkMessage),
+        mut each: impl FnMut(RouteNetlinkMessage),
     ) -> io::Result<()> {
-        self.exchange(request, NLM_F_DUMP, each)
+        self.exchange(request.into(), NLM_F_DUMP, |item| match item.parse() {
+            Some(item) => each(item),
+            None => log::debug!("skipping a netlink message of type {} that is not understood", item.kind),
+        })
     }
 
     /// Succeeds if the thing is there already.
     pub fn create(&mut self, request: RouteNetlinkMessage) -> io::Result<()> {
-        match self.exchange(request, NLM_F_ACK | NLM_F_CREATE | NLM_F_EXCL, drop) {
+        match self.exchange(request.into(), NLM_F_ACK | NLM_F_CREATE | NLM_F_EXCL, drop) {
             Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Ok(()),
             outcome => outcome,
         }
     }
 
     pub fn change(&mut self, request: RouteNetlinkMessage) -> io::Result<()> {
-        self.exchange(request, NLM_F_ACK, drop)
+        self.exchange(request.into(), NLM_F_ACK, drop)
     }
 
     fn exchange(
         &mut self,
-        request: RouteNetlinkMessage,
+        request: RawMessage,
         flags: u16,
-        mut each: impl FnMut(RouteNetlinkMessage),
+        mut each: impl FnMut(RawMessage),
     ) -> io::Result<()> {
         self.sequence = self.sequence.wrapping_add(1);
-        let mut message = NetlinkMessage::from(request);
+        let mut message =
+            NetlinkMessage::new(NetlinkHeader::default(), NetlinkPayload::InnerMessage(request));
         message.header.flags = NLM_F_REQUEST | flags;
         message.header.sequence_number = self.sequence;
         message.finalize();
@@ -102,7 +112,7 @@ impl Netlink {
         loop {
             let len = recv(self.socket.as_raw_fd(), &mut buffer, MsgFlags::MSG_DONTWAIT)?;
             for bytes in messages(&buffer[..len]) {
-                match NetlinkMessage::<RouteNetlinkMessage>::deserialize(bytes) {
+                match NetlinkMessage::<RawMessage>::deserialize(bytes) {
                     Ok(answer) if answer.header.sequence_number != self.sequence => {}
                     Ok(answer) => match answer.payload {
                         NetlinkPayload::InnerMessage(item) => each(item),
@@ -131,7 +141,7 @@ pub fn messages(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
 pub struct Monitor(Socket);
 
 impl Monitor {
-    /// Links, addresses, routes, rules and `rp_filter`.
+    /// Links, addresses, routes, nexthops, rules and `rp_filter`.
     pub fn network() -> io::Result<Monitor> {
         let groups = [
             libc::RTNLGRP_LINK,
@@ -139,6 +149,7 @@ impl Monitor {
             libc::RTNLGRP_IPV6_IFADDR,
             libc::RTNLGRP_IPV4_ROUTE,
             libc::RTNLGRP_IPV6_ROUTE,
+            libc::RTNLGRP_NEXTHOP,
             libc::RTNLGRP_IPV4_RULE,
             libc::RTNLGRP_IPV6_RULE,
             libc::RTNLGRP_IPV4_NETCONF,

@@ -11,6 +11,7 @@ use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkLayerType, LinkMe
 use netlink_packet_route::route::{RouteAddress, RouteAttribute, RouteMessage, RouteType, RouteVia};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
+use super::nexthops::Nexthops;
 use super::{Family, Netlink};
 
 pub const MAIN_TABLE: u32 = libc::RT_TABLE_MAIN as u32;
@@ -47,6 +48,8 @@ pub struct Link {
     pub lower: Option<u32>,
     /// Those that can be used: none that is tentative or a duplicate.
     pub addresses: Vec<IpNet>,
+    /// Those among them that the kernel takes as a source only if the host has no other.
+    pub deprecated: Vec<IpAddr>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -63,6 +66,8 @@ pub struct Route {
     pub destination: IpNet,
     pub link: u32,
     pub gateway: Option<IpAddr>,
+    /// The source address that it asks for.
+    pub source: Option<IpAddr>,
     pub table: u32,
     pub metric: u32,
     /// Who installed it.
@@ -79,6 +84,7 @@ impl Route {
 impl Network {
     pub fn read(netlink: &mut Netlink) -> io::Result<Network> {
         let mut network = Network::default();
+        let mut indirect = Vec::new();
         for request in [
             Message::GetLink(LinkMessage::default()),
             Message::GetAddress(AddressMessage::default()),
@@ -87,9 +93,17 @@ impl Network {
             netlink.dump(request, |item| match item {
                 Message::NewLink(link) => network.links.push(parse_link(&link)),
                 Message::NewAddress(address) => network.add_address(&address),
-                Message::NewRoute(route) => network.routes.extend(parse_route(&route).unwrap_or_default()),
+                Message::NewRoute(route) => match parse_route(&route) {
+                    Some((route, Hops::Listed(hops))) => network.add_routes(route, hops),
+                    Some((route, Hops::Object(id))) => indirect.push((route, id)),
+                    None => {}
+                },
                 _ => {}
             })?;
+        }
+        if !indirect.is_empty() {
+            let nexthops = Nexthops::read(netlink)?;
+            indirect.into_iter().for_each(|(route, id)| network.add_routes(route, nexthops.hops(id)));
         }
         // A VLAN on a tunnel is as much of a tunnel.
         let on_tunnel = |link| network.stack(link).any(|link| link.kind == LinkKind::Tunnel);
@@ -143,6 +157,17 @@ impl Network {
         })
     }
 
+    /// A link's own default route for `family`.
+    pub fn default_route(&self, link: u32, family: Family) -> Option<&Route> {
+        self.best_route(family.unspecified(), |route| {
+            route.link == link && route.destination.prefix_len() == 0
+        })
+    }
+
+    fn add_routes(&mut self, route: Route, hops: impl IntoIterator<Item = (u32, Option<IpAddr>)>) {
+        self.routes.extend(hops.into_iter().map(|(link, gateway)| Route { link, gateway, ..route }));
+    }
+
     fn add_address(&mut self, message: &AddressMessage) {
         let flags = message.header.flags;
         let tentative =
@@ -156,6 +181,7 @@ impl Network {
         let link = self.links.iter_mut().find(|link| link.index == message.header.index);
         if let (Some(link), Some(address), false) = (link, address, tentative) {
             link.addresses.extend(IpNet::new(address, message.header.prefix_len));
+            link.deprecated.extend(flags.contains(AddressHeaderFlags::Deprecated).then_some(address));
             link.is_leased |= !flags.contains(AddressHeaderFlags::Permanent);
         }
     }
@@ -214,7 +240,15 @@ fn read_info(link: &mut Link, info: &LinkInfo, layer: LinkLayerType) {
     }
 }
 
-fn parse_route(message: &RouteMessage) -> Option<Vec<Route>> {
+enum Hops {
+    /// The link and the gateway of each.
+    Listed(Vec<(u32, Option<IpAddr>)>),
+    /// The id of a nexthop object.
+    Object(u32),
+}
+
+/// The route has no link and no gateway yet.
+fn parse_route(message: &RouteMessage) -> Option<(Route, Hops)> {
     let header = &message.header;
     let family = match (header.kind, header.address_family) {
         (RouteType::Unicast, AddressFamily::Inet) => Family::V4,
@@ -222,12 +256,14 @@ fn parse_route(message: &RouteMessage) -> Option<Vec<Route>> {
         _ => return None,
     };
     let (mut destination, mut table, mut metric) = (family.unspecified(), u32::from(header.table), 0);
-    let mut hops = Vec::new();
+    let (mut hops, mut object, mut source) = (Vec::new(), None, None);
     for attribute in &message.attributes {
         match attribute {
             RouteAttribute::Destination(address) => destination = ip(address)?,
             RouteAttribute::Table(number) => table = *number,
             RouteAttribute::Priority(priority) => metric = *priority,
+            RouteAttribute::PrefSource(address) => source = ip(address),
+            RouteAttribute::NhId(id) => object = Some(*id),
             RouteAttribute::Oif(link) => hops.push((*link, gateway(&message.attributes))),
             RouteAttribute::MultiPath(each) => {
                 hops.extend(each.iter().map(|hop| (hop.interface_index, gateway(&hop.attributes))));
@@ -237,11 +273,8 @@ fn parse_route(message: &RouteMessage) -> Option<Vec<Route>> {
     }
     let destination = IpNet::new(destination, header.destination_prefix_length).ok()?;
     let protocol = header.protocol.into();
-    Some(
-        hops.into_iter()
-            .map(|(link, gateway)| Route { destination, link, gateway, table, metric, protocol })
-            .collect(),
-    )
+    let route = Route { destination, link: 0, gateway: None, source, table, metric, protocol };
+    Some((route, object.filter(|_| hops.is_empty()).map_or(Hops::Listed(hops), Hops::Object)))
 }
 
 fn gateway(attributes: &[RouteAttribute]) -> Option<IpAddr> {

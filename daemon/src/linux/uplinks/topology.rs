@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 
+use ipnet::IpNet;
+
 use super::rules::{Choice, Rules};
 use crate::config::DataCap;
 use crate::linux::netlink::{Family, Link, LinkKind, MAIN_TABLE, Network, Route};
@@ -26,7 +28,7 @@ pub struct Binding {
     gateway: Option<IpAddr>,
     /// False for loopback, where the kernel would refuse this host's other addresses to a bound socket.
     pub to_interface: bool,
-    /// Unspecified, unless the route is in a table that only a rule on the source address leads to.
+    /// Unspecified, unless the kernel would choose badly, or only a rule on the source leads to the route's table.
     pub source: IpAddr,
 }
 
@@ -124,10 +126,29 @@ impl Topology {
             return (link.kind == LinkKind::Loopback && self.network.is_local(target)).then_some(unbound);
         }
         let route = self.network.best_route(target, |route| route.link == link.index)?;
-        let addresses = sources(link, target);
-        let first = *addresses.first()?;
-        let source = if route.table == MAIN_TABLE { source } else { first };
-        Some(Binding { addresses, gateway: route.gateway, to_interface: true, source, ..unbound })
+        let own: BTreeSet<IpAddr> = sources(link, target).collect();
+        let preferred = own.iter().find(|address| !link.deprecated.contains(address));
+        let chosen = route.source.or(preferred.or(own.first()).copied());
+        let chosen = chosen.or_else(|| self.borrowed_source(link, target))?;
+        // With no good address on the link, the kernel takes one of another's, which may be the tunnel.
+        let source = if route.table == MAIN_TABLE && preferred.is_some() { source } else { chosen };
+        // The same for every target, so that a socket outlasts a change in their order.
+        let gateway = self.network.default_route(link.index, Family::of(target)).unwrap_or(route).gateway;
+        Some(Binding { addresses: own, gateway, to_interface: true, source, ..unbound })
+    }
+
+    /// For an unnumbered link: the nearest to `target` of the addresses on loopback and the host's own networks,
+    /// or else the link-local one. Answers to another uplink's address would come back over that uplink.
+    fn borrowed_source(&self, link: &Link, target: IpAddr) -> Option<IpAddr> {
+        let lenders = self.network.links.iter().filter(|other| {
+            other.up && other.kind != LinkKind::Tunnel && !self.network.has_default_route(other.index)
+        });
+        let addresses = lenders.flat_map(|other| sources(other, target).map(|address| (other.kind, address)));
+        let nearest = addresses
+            .filter(|(_, address)| !address.is_loopback() && !is_link_local_v6(*address))
+            .min_by_key(|(kind, address)| (*kind != LinkKind::Loopback, distance(*address, target)));
+        let link_local = || link.addresses.iter().map(IpNet::addr).find(|own| is_link_local_v6(*own));
+        nearest.map(|(_, address)| address).or_else(|| link_local().filter(|_| target.is_ipv6()))
     }
 
     /// The largest IP packet that `interface` takes.
@@ -155,16 +176,22 @@ impl Topology {
 }
 
 /// The addresses of `link` from which `target` could be dialled.
-fn sources(link: &Link, target: IpAddr) -> BTreeSet<IpAddr> {
-    let scope = |address: IpAddr| match address {
-        IpAddr::V4(_) => None,
-        IpAddr::V6(address) => Some(address.is_unicast_link_local()),
+fn sources(link: &Link, target: IpAddr) -> impl Iterator<Item = IpAddr> {
+    let scope = |address: IpAddr| (address.is_ipv4(), is_link_local_v6(address));
+    link.addresses.iter().map(IpNet::addr).filter(move |address| scope(*address) == scope(target))
+}
+
+fn is_link_local_v6(address: IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
+}
+
+/// The less, the longer the prefix that two addresses of one family share.
+fn distance(first: IpAddr, second: IpAddr) -> u128 {
+    let bits = |address| match address {
+        IpAddr::V4(address) => u128::from(address.to_bits()),
+        IpAddr::V6(address) => address.to_bits(),
     };
-    link.addresses
-        .iter()
-        .map(|address| address.addr())
-        .filter(|address| scope(*address) == scope(target))
-        .collect()
+    bits(first) ^ bits(second)
 }
 
 impl Uplink {

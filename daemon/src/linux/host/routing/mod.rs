@@ -170,7 +170,7 @@ fn split_default(net: IpNet) -> impl Iterator<Item = IpNet> {
 }
 
 fn own_route(destination: IpNet, link: u32, gateway: Option<IpAddr>, table: u32) -> Route {
-    Route { destination, link, gateway, table, metric: METRIC, protocol: PROTOCOL }
+    Route { destination, link, gateway, source: None, table, metric: METRIC, protocol: PROTOCOL }
 }
 
 fn address_message(address: IpNet, link: u32) -> AddressMessage {

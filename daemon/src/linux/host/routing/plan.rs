@@ -8,7 +8,7 @@ use ipnet::IpNet;
 use crate::config::{Config, Overlap, PeerAddress, Routes};
 use crate::linux::host::prefixes::PrefixSet;
 use crate::linux::host::zones::{Zone, Zones};
-use crate::linux::netlink::{Family, Link, LinkKind, MAIN_TABLE, Network, Route};
+use crate::linux::netlink::{Family, LinkKind, MAIN_TABLE, Route};
 use crate::linux::uplinks::Topology;
 
 /// The bits of a packet's or a connection's mark that name a return path: the top byte, which Kubernetes,
@@ -156,8 +156,9 @@ impl Plan {
         let mut endpoints = config.peers.iter().flat_map(|peer| &peer.endpoints);
         let may_dial_v6 =
             endpoints.any(|endpoint| !matches!(endpoint, PeerAddress::Ip(address) if address.is_ipv4()));
-        let v6_links =
-            topology.default_links().filter_map(|link| default_route(&topology.network, link, Family::V6));
+        let v6_links = topology
+            .default_links()
+            .filter_map(|link| topology.network.default_route(link.index, Family::V6));
         let bonds_v6 = may_dial_v6 && v6_links.count() > 1;
         Family::BOTH
             .into_iter()
@@ -196,16 +197,10 @@ fn longest_match(prefixes: impl Iterator<Item = IpNet>, net: &IpNet) -> Option<u
     prefixes.filter(|prefix| prefix.contains(net)).map(|prefix| prefix.prefix_len()).max()
 }
 
-fn default_route<'a>(network: &'a Network, link: &Link, family: Family) -> Option<&'a Route> {
-    network.best_route(family.unspecified(), |route| {
-        route.link == link.index && route.destination.prefix_len() == 0
-    })
-}
-
 fn return_paths(topology: &Topology, families: &[Family]) -> Vec<ReturnPath> {
     let mut paths: Vec<ReturnPath> = Vec::new();
     for link in topology.default_links().take(MAX_RETURN_PATHS) {
-        let gateway = |&family| Some((family, default_route(&topology.network, link, family)?.gateway));
+        let gateway = |&family| Some((family, topology.network.default_route(link.index, family)?.gateway));
         let gateways = families.iter().filter_map(gateway).collect();
         // By the link's name, so that the marks of connections stay right when other links come and go.
         let mut id = hash_name(&link.name, RETURN_IDS);
