@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, value_parser};
-use ctcp_api::config::{DEFAULT_NAME, Pattern, check_interface_name};
+use ctcp_api::config::{DEFAULT_NAME, Fallback, Pattern, check_interface_name};
 use ctcp_proto::crypto::{KeyError, PublicKey};
 use ctcp_proto::{Knob, Mode};
 use ipnet::IpNet;
@@ -146,6 +146,12 @@ pub struct Init {
     /// The UDP port to listen on [default: that of --endpoint, or 4885]
     #[arg(long, value_parser = value_parser!(u16).range(1..))]
     pub port: Option<u16>,
+    /// The TCP port for clients whose network blocks UDP [default: 443, or the UDP port's number if that is taken]
+    #[arg(long, value_name = "PORT", value_parser = value_parser!(u16).range(1..))]
+    pub tcp_port: Option<u16>,
+    /// Listen on no TCP port
+    #[arg(long, conflicts_with = "tcp_port")]
+    pub no_tcp: bool,
     /// The server's address and subnet in the tunnel; may be repeated [default: 10.77.0.1/24, and IPv6]
     #[arg(short, long, value_name = "ADDRESS/LENGTH")]
     pub address: Vec<IpNet>,
@@ -188,6 +194,9 @@ pub struct PeerAdd {
     /// Where the client reaches this server; may be repeated [default: public_endpoint]
     #[arg(short, long, value_name = "HOST[:PORT]")]
     pub endpoint: Vec<String>,
+    /// How the client reaches this server where UDP is blocked; may be repeated [default: tcp://, with listen_tcp_port]
+    #[arg(long, value_name = "URL")]
+    pub fallback: Vec<Fallback>,
     /// A network that the client sends through the tunnel; may be repeated [default: all, with masquerade]
     #[arg(long, value_name = "NETWORK")]
     pub route: Vec<IpNet>,

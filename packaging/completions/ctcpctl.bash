@@ -688,7 +688,7 @@ _ctcpctl() {
             return 0
             ;;
         ctcpctl__subcmd__init)
-            opts="-e -a -s -c -h --endpoint --port --address --name --no-masquerade --socket --config --json --help"
+            opts="-e -a -s -c -h --endpoint --port --tcp-port --no-tcp --address --name --no-masquerade --socket --config --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -703,6 +703,10 @@ _ctcpctl() {
                     return 0
                     ;;
                 --port)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --tcp-port)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -802,7 +806,7 @@ _ctcpctl() {
             return 0
             ;;
         ctcpctl__subcmd__peer__subcmd__add)
-            opts="-o -e -s -c -h --output --public-key --endpoint --route --lan --dns --socket --config --json --help"
+            opts="-o -e -s -c -h --output --public-key --endpoint --fallback --route --lan --dns --socket --config --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -825,6 +829,10 @@ _ctcpctl() {
                     return 0
                     ;;
                 -e)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --fallback)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

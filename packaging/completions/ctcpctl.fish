@@ -61,10 +61,12 @@ complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand doctor" -l json -d 'Prin
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand doctor" -s h -l help -d 'Print help'
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -s e -l endpoint -d 'Where clients reach this server; may be repeated [default: this host\'s address]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -l port -d 'The UDP port to listen on [default: that of --endpoint, or 4885]' -r
+complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -l tcp-port -d 'The TCP port for clients whose network blocks UDP [default: 443, or the UDP port\'s number if that is taken]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -s a -l address -d 'The server\'s address and subnet in the tunnel; may be repeated [default: 10.77.0.1/24, and IPv6]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -l name -d 'The name of the tunnel\'s interface' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -s s -l socket -d 'The daemon\'s control socket; found by itself when one daemon runs' -r -F
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -s c -l config -d 'The configuration file to work on, or whose daemon to talk to' -r -F
+complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -l no-tcp -d 'Listen on no TCP port'
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -l no-masquerade -d 'Do not forward the clients\' traffic to the Internet'
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -l json -d 'Print JSON'
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand init" -s h -l help -d 'Print help'
@@ -83,6 +85,7 @@ complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_su
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -s o -l output -d 'Where to write the client\'s configuration; - is standard output [default: NAME.toml]' -r -F
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l public-key -d 'The client\'s own public key, so that its private key need not travel [default: a new pair]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -s e -l endpoint -d 'Where the client reaches this server; may be repeated [default: public_endpoint]' -r
+complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l fallback -d 'How the client reaches this server where UDP is blocked; may be repeated [default: tcp://, with listen_tcp_port]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l route -d 'A network that the client sends through the tunnel; may be repeated [default: all, with masquerade]' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l lan -d 'A network behind the client, which the server routes to it; may be repeated' -r
 complete -c ctcpctl -n "__fish_ctcpctl_using_subcommand peer; and __fish_seen_subcommand_from add" -l dns -d 'A resolver for the client to use; may be repeated [default: the server, for a full tunnel]' -r

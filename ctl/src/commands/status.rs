@@ -18,8 +18,10 @@ pub fn run(daemon: &Daemon, peer: Option<&str>, console: &Console) -> Outcome {
 fn render(status: &Status, width: usize) -> Vec<Line> {
     let own = &status.interface;
     let port = own.listen_port.map(|port| format!(", port {port}")).unwrap_or_default();
+    let tcp_port = own.listen_tcp_port.map(|port| format!(", TCP port {port}")).unwrap_or_default();
     let mut lines = vec![
-        Line::styled(Style::Strong, &own.name).plain(format!("  up {}{port}", units::age(status.uptime_s))),
+        Line::styled(Style::Strong, &own.name)
+            .plain(format!("  up {}{port}{tcp_port}", units::age(status.uptime_s))),
         fact("address", units::list(&own.addresses)),
         fact("public key", own.public_key.as_str()),
     ];

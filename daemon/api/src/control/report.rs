@@ -29,6 +29,7 @@ pub struct InterfaceStatus {
     pub public_key: String,
     pub addresses: Vec<IpNet>,
     pub listen_port: Option<u16>,
+    pub listen_tcp_port: Option<u16>,
     pub mtu: u16,
     /// Whether the device really hands over offloaded packets.
     pub offload: bool,
@@ -81,7 +82,7 @@ pub struct Host {
     pub ipv6_forwarding: bool,
     /// The addresses of every interface but the tunnel's own.
     pub networks: Vec<Network>,
-    /// One for each `endpoint` of each peer.
+    /// One for each `endpoint` and `fallback` of each peer.
     pub lookups: Vec<Lookup>,
     /// What the daemon tried and could not do, each with its remedy.
     pub problems: Vec<String>,

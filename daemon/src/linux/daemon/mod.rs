@@ -58,10 +58,8 @@ impl Daemon {
         loop {
             for source in self.reactor.wait(busy)? {
                 match source {
-                    Source::Timer => {}
-                    Source::Tun => self.data_plane.mark_tun_ready(),
-                    Source::Udp(socket) => self.data_plane.mark_socket_ready(socket),
                     Source::Housekeeping => housekeeping_at = Some(Time::ZERO),
+                    source => self.data_plane.mark_ready(source),
                 }
             }
             let mut now = clock::now();
@@ -87,7 +85,7 @@ impl Daemon {
             if redialled || self.underlay.needs_update() {
                 housekeeping_at = Some(now);
             }
-            timeout = if sent_all { self.data_plane.endpoint_mut().poll_timeout() } else { Some(now) };
+            timeout = if sent_all { self.data_plane.poll_timeout() } else { Some(now) };
             let deadline = earliest([timeout, housekeeping_at]);
             busy = self.data_plane.has_input() || deadline.is_some_and(|due| due <= now);
             if let (Some(deadline), false) = (deadline, busy) {

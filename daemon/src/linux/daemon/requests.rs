@@ -67,6 +67,7 @@ impl Daemon {
                 public_key: interface.private_key.public().to_base64(),
                 addresses: interface.addresses.clone(),
                 listen_port: interface.listen_port,
+                listen_tcp_port: interface.listen_tcp_port,
                 mtu: interface.mtu,
                 offload: self.data_plane.has_offload(),
                 masquerade: interface.masquerade,
@@ -92,7 +93,7 @@ impl Daemon {
             link.addresses.iter().map(|&address| Network { interface: link.name.clone(), address })
         });
         let lookups = self.config.get().peers.iter().flat_map(|peer| {
-            peer.endpoints.iter().map(|endpoint| Lookup {
+            peer.addresses().map(|endpoint| Lookup {
                 peer: peer.name.clone(),
                 endpoint: endpoint.to_string(),
                 addresses: self.underlay.addresses(endpoint),
@@ -105,7 +106,7 @@ impl Daemon {
             networks: networks.collect(),
             lookups: lookups.collect(),
             problems: self.problems.list(),
-            warnings: self.underlay.warnings().to_vec(),
+            warnings: [self.underlay.warnings(), &self.data_plane.fallback_failures()].concat(),
             tunnel_down: topology.device().is_some_and(|device| !device.up),
             tunnel_routes: routes.map(|route| route.destination).take(Host::MAX_ROUTES).collect(),
             config_changed: self.config.has_changed(),

@@ -23,7 +23,8 @@ impl<'a> Zones<'a> {
     pub fn new(interface: &Interface, topology: &'a Topology, uplinks: &[Uplink]) -> Zones<'a> {
         let defaults: Vec<u32> = topology.default_links().map(|link| link.index).collect();
         // With no default route, there is no telling which link a listener's peers come by.
-        let any_may_be_outside = defaults.is_empty() && interface.listen_port.is_some();
+        let any_may_be_outside =
+            defaults.is_empty() && interface.listen_port.or(interface.listen_tcp_port).is_some();
         let zone = |link: &Link| {
             if link.kind == LinkKind::Loopback || topology.network.rests_on(link, topology.tunnel) {
                 Zone::Own

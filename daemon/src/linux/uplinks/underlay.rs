@@ -15,7 +15,7 @@ use crate::control::{UplinkState, UplinkStatus};
 use crate::linux::clock::earliest;
 use crate::linux::error::{Error, Problems};
 use crate::linux::names::{NameServers, Names};
-use crate::linux::udp::Sockets;
+use crate::linux::sockets::Sockets;
 use crate::protocol::{Mode, Time};
 
 pub struct Underlay {
@@ -48,7 +48,7 @@ impl Underlay {
     }
 
     pub fn set_peers(&mut self, peers: &[config::Peer]) {
-        self.endpoints = peers.iter().flat_map(|peer| &peer.endpoints).cloned().collect();
+        self.endpoints = peers.iter().flat_map(config::Peer::addresses).cloned().collect();
         self.names.follow(&self.endpoints);
     }
 

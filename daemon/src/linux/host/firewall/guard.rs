@@ -62,6 +62,9 @@ fn tunnel_sources(inputs: &Inputs<'_>) -> String {
     if let Some(port) = config.interface.listen_port {
         input.rule(format_args!("udp dport {port} accept"));
     }
+    if let Some(port) = config.interface.listen_tcp_port {
+        input.rule(format_args!("tcp dport {port} accept"));
+    }
     if config.peers.iter().any(|peer| !peer.endpoints.is_empty()) {
         input.rule("ct direction reply accept");
     }

@@ -153,7 +153,7 @@ impl Plan {
     /// Under a full tunnel, answers need a way around it. And firewalld drops an IPv6 packet unless the route
     /// back to its source leads to the link that it came by, which would leave a dialler one uplink at most.
     fn return_families(&self, config: &Config, topology: &Topology) -> Vec<Family> {
-        let mut endpoints = config.peers.iter().flat_map(|peer| &peer.endpoints);
+        let mut endpoints = config.peers.iter().flat_map(|peer| peer.addresses());
         let may_dial_v6 =
             endpoints.any(|endpoint| !matches!(endpoint, PeerAddress::Ip(address) if address.is_ipv4()));
         let v6_links = topology
