@@ -267,7 +267,7 @@ fn routes_may_use_nexthop_objects_and_groups_of_them_that_change() {
                    nexthop add id 9 group 2
                    route add 0.0.0.0/0 nhid 1 metric 1
                    route add 0.0.0.0/0 nhid 9 metric 2");
-    let tunnel = Tunnel::with(&net, |_, client| _ = client.peer(FULL_TUNNEL));
+    let tunnel = Tunnel::up(&net);
     wait_for_uplinks(&tunnel.client, &["up0", "up1"]);
     net.client.ip("nexthop replace id 9 group 2/3");
     wait_for_uplinks(&tunnel.client, &["up0", "up1", "up2"]);
@@ -287,7 +287,8 @@ fn an_alias_a_label_or_a_name_that_is_not_utf_8_hides_no_uplink() {
         ip link set up2 name $odd up
         ip route add default via 10.3.0.1 metric 102");
     let tunnel = Tunnel::up(&net);
-    for uplink in ["up0", "up1", "caf:e9"] {
+    wait_for_uplinks(&tunnel.client, &["caf:e9", "up0", "up1"]);
+    for uplink in ["up0", "up1"] {
         tunnel.client.wait_for_path(uplink, "active");
     }
 }

@@ -11,7 +11,7 @@ use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkLayerType, LinkMe
 use netlink_packet_route::route::{RouteAddress, RouteAttribute, RouteMessage, RouteType, RouteVia};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
-use super::nexthops::Nexthops;
+use super::nexthops::{Hop, Nexthops};
 use super::{Family, Netlink};
 
 pub const MAIN_TABLE: u32 = libc::RT_TABLE_MAIN as u32;
@@ -29,6 +29,9 @@ pub struct Network {
     pub routes: Vec<Route>,
     /// The copies that tunnels have made of the default routes among those. They say nothing about a link.
     pub return_routes: Vec<Route>,
+    /// Whether an IPv4 default route uses a nexthop object. A socket that is bound to a link finds no route of a
+    /// higher metric then: the kernel stops at the object, even if that leads to another link.
+    pub hides_default_routes: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -93,11 +96,13 @@ impl Network {
             netlink.dump(request, |item| match item {
                 Message::NewLink(link) => network.links.push(parse_link(&link)),
                 Message::NewAddress(address) => network.add_address(&address),
-                Message::NewRoute(route) => match parse_route(&route) {
-                    Some((route, Hops::Listed(hops))) => network.add_routes(route, hops),
-                    Some((route, Hops::Object(id))) => indirect.push((route, id)),
-                    None => {}
-                },
+                Message::NewRoute(route) => {
+                    let Some((route, hops, object)) = parse_route(&route) else { return };
+                    network.hides_default_routes |=
+                        object.is_some() && route.destination == Family::V4.default_route();
+                    indirect.extend(object.filter(|_| hops.is_empty()).map(|id| (route, id)));
+                    network.add_routes(route, hops);
+                }
                 _ => {}
             })?;
         }
@@ -164,7 +169,7 @@ impl Network {
         })
     }
 
-    fn add_routes(&mut self, route: Route, hops: impl IntoIterator<Item = (u32, Option<IpAddr>)>) {
+    fn add_routes(&mut self, route: Route, hops: impl IntoIterator<Item = Hop>) {
         self.routes.extend(hops.into_iter().map(|(link, gateway)| Route { link, gateway, ..route }));
     }
 
@@ -240,15 +245,8 @@ fn read_info(link: &mut Link, info: &LinkInfo, layer: LinkLayerType) {
     }
 }
 
-enum Hops {
-    /// The link and the gateway of each.
-    Listed(Vec<(u32, Option<IpAddr>)>),
-    /// The id of a nexthop object.
-    Object(u32),
-}
-
-/// The route has no link and no gateway yet.
-fn parse_route(message: &RouteMessage) -> Option<(Route, Hops)> {
+/// The route without a link, its hops as far as they are listed, and the id of its nexthop object.
+fn parse_route(message: &RouteMessage) -> Option<(Route, Vec<Hop>, Option<u32>)> {
     let header = &message.header;
     let family = match (header.kind, header.address_family) {
         (RouteType::Unicast, AddressFamily::Inet) => Family::V4,
@@ -274,7 +272,7 @@ fn parse_route(message: &RouteMessage) -> Option<(Route, Hops)> {
     let destination = IpNet::new(destination, header.destination_prefix_length).ok()?;
     let protocol = header.protocol.into();
     let route = Route { destination, link: 0, gateway: None, source, table, metric, protocol };
-    Some((route, object.filter(|_| hops.is_empty()).map_or(Hops::Listed(hops), Hops::Object)))
+    Some((route, hops, object))
 }
 
 fn gateway(attributes: &[RouteAttribute]) -> Option<IpAddr> {

@@ -21,6 +21,9 @@ const HEADER_BYTES: usize = 8;
 /// `struct nexthop_grp`, which starts with the member's id.
 const MEMBER_BYTES: usize = 8;
 
+/// A link's index, and a gateway on it.
+pub type Hop = (u32, Option<IpAddr>);
+
 pub struct Nexthops(BTreeMap<u32, Nexthop>);
 
 #[derive(Default)]
@@ -39,8 +42,8 @@ impl Nexthops {
         Ok(Nexthops(all))
     }
 
-    /// The link and the gateway of each hop that `id` stands for.
-    pub fn hops(&self, id: u32) -> impl Iterator<Item = (u32, Option<IpAddr>)> {
+    /// Those that `id` stands for.
+    pub fn hops(&self, id: u32) -> impl Iterator<Item = Hop> {
         let own = self.0.get(&id);
         let members = own.into_iter().flat_map(|group| &group.members).filter_map(|id| self.0.get(id));
         own.into_iter().chain(members).filter_map(|hop| Some((hop.link?, hop.gateway)))

@@ -52,6 +52,8 @@ pub struct Plan {
 #[derive(Debug)]
 pub struct ReturnPath {
     pub link: u32,
+    /// The link's name, if the tunnel's own IPv4 datagrams need the copy too, as the original is hidden from them.
+    pub hidden: Option<String>,
     /// Below [`RETURN_IDS`].
     pub id: u32,
     pub gateways: Vec<(Family, Option<IpAddr>)>,
@@ -160,9 +162,12 @@ impl Plan {
             .default_links()
             .filter_map(|link| topology.network.default_route(link.index, Family::V6));
         let bonds_v6 = may_dial_v6 && v6_links.count() > 1;
-        Family::BOTH
-            .into_iter()
-            .filter(|it| self.is_full_tunnel(*it) || (*it == Family::V6 && bonds_v6))
+        let dials = config.peers.iter().any(|peer| !peer.endpoints.is_empty());
+        let needed = [dials && topology.network.hides_default_routes, bonds_v6];
+        let families = Family::BOTH.into_iter().zip(needed);
+        families
+            .filter(|(family, needed)| *needed || self.is_full_tunnel(*family))
+            .map(|(it, _)| it)
             .collect()
     }
 }
@@ -207,7 +212,8 @@ fn return_paths(topology: &Topology, families: &[Family]) -> Vec<ReturnPath> {
         while paths.iter().any(|path| path.id == id) {
             id = (id + 1) % RETURN_IDS;
         }
-        paths.push(ReturnPath { link: link.index, id, gateways });
+        let hidden = topology.network.hides_default_routes.then(|| link.name.clone());
+        paths.push(ReturnPath { link: link.index, hidden, id, gateways });
     }
     paths.retain(|path| !path.gateways.is_empty());
     paths

@@ -4,6 +4,7 @@
 //! |---|---|---|---|
 //! | Early | A return mark | Main, less default routes | Answers to the local network |
 //! | Early + 1 | One link's return mark | That link's | Other answers, by the way they came |
+//! | Both of those | Our own datagrams, by link | The same | Default routes that a nexthop object hides |
 //! | Early + 2 | Not our own datagrams | The tunnel's, less default routes | Overrides |
 //! | Late | Everything | Main, less default routes | The local network |
 //! | Late + 1 | Not our own datagrams | The tunnel's | The full tunnel |
@@ -14,7 +15,7 @@ use netlink_packet_route::RouteNetlinkMessage as Message;
 use netlink_packet_route::rule::{RuleAction, RuleAttribute, RuleFlags, RuleMessage};
 
 use super::REMEDY;
-use super::plan::{Plan, RETURN_FLAG, RETURN_IDS, RETURN_MASK, hash_name};
+use super::plan::{Plan, RETURN_FLAG, RETURN_IDS, RETURN_MASK, ReturnPath, hash_name};
 use crate::linux::error::Error;
 use crate::linux::netlink::{Family, MAIN_TABLE, Netlink, PROTOCOL};
 use crate::linux::udp::FWMARK;
@@ -92,7 +93,7 @@ pub fn reconcile(netlink: &mut Netlink, slot: Slot, plan: &Plan) -> Result<(), E
 }
 
 fn rules(slot: Slot, plan: &Plan, family: Family) -> Vec<RuleMessage> {
-    use RuleAttribute::{FwMark, FwMask, Priority, Protocol, SuppressPrefixLen, Table};
+    use RuleAttribute::{FwMark, FwMask, Oifname, Priority, Protocol, SuppressPrefixLen, Table};
     let mut rules = Vec::new();
     let mut add = |priority, table, flags, selectors: &[RuleAttribute]| {
         let mut rule = RuleMessage::default();
@@ -113,9 +114,16 @@ fn rules(slot: Slot, plan: &Plan, family: Family) -> Vec<RuleMessage> {
             &[FwMark(RETURN_FLAG), FwMask(RETURN_FLAG), SuppressPrefixLen(0)],
         );
     }
+    let hidden = |path: &ReturnPath| path.hidden.clone().filter(|_| family == Family::V4);
+    if paths.clone().any(|path| hidden(path).is_some()) {
+        add(early, MAIN_TABLE, RuleFlags::empty(), &[FwMark(FWMARK), SuppressPrefixLen(0)]);
+    }
     for path in paths {
         let table = slot.return_tables().start + path.id;
         add(early + 1, table, RuleFlags::empty(), &[FwMark(path.mark()), FwMask(RETURN_MASK)]);
+        if let Some(name) = hidden(path) {
+            add(early + 1, table, RuleFlags::empty(), &[FwMark(FWMARK), Oifname(name)]);
+        }
     }
     if plan.overrides.of(family).next().is_some() {
         add(early + 2, slot.table(), RuleFlags::Invert, &[FwMark(FWMARK), SuppressPrefixLen(0)]);
