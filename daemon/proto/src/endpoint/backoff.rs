@@ -36,7 +36,7 @@ pub(crate) enum Purpose {
     Connect,
     /// The session's peer has gone silent.
     Recover,
-    /// The session works, and its keys are getting old.
+    /// The peer is heard, but the keys are getting old or nothing is acked.
     Rekey,
 }
 

@@ -159,8 +159,8 @@ impl Endpoint {
     }
 
     /// Replaces what is known of those uplinks. Call it before [`set_dials`](Self::set_dials).
-    pub fn set_links(&mut self, now: Time, peer: PeerId, links: &[Link]) {
-        self.with_peer(peer, |peer, _, _| peer.set_links(now, links));
+    pub fn set_links(&mut self, _now: Time, peer: PeerId, links: &[Link]) {
+        self.with_peer(peer, |peer, _, _| peer.set_links(links));
     }
 
     /// While a stream's socket is blocked, it is given no bulk. Control frames and interactive traffic still come.

@@ -11,7 +11,7 @@ const MAX_EVENTS: usize = 32;
 pub enum SessionEvent {
     /// The peer sent Close.
     Closed,
-    /// A dialled uplink stays silent. Repeats with backoff.
+    /// A dialled uplink stays silent or seems throttled, and wants a new source port. Repeats with backoff.
     Silent {
         interface: String,
     },

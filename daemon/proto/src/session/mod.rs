@@ -56,7 +56,10 @@ use wire::{Class, Feedback, Frame, Frames, Reader, Settings, SymbolHeader};
 
 use crate::crypto::Sealer;
 use crate::status::{PeerStatus, Traffic};
-use crate::{Dial, DropCounts, DropReason, MAX_DATAGRAM, Packet, Route, Setting, Time, Transmit, Tuning};
+use crate::{
+    Dial, DropCounts, DropReason, Link, MAX_DATAGRAM, Packet, Route, Setting, SocketId, Time, Transmit,
+    Tuning,
+};
 
 /// The least memory that a session can work in, in bytes.
 pub const MIN_MEMORY: usize = 512 << 10;
@@ -136,6 +139,15 @@ impl Session {
         }
     }
 
+    /// Dialler only.
+    pub(crate) fn set_links(&mut self, links: &[Link]) {
+        self.paths.set_links(links);
+    }
+
+    pub(crate) fn set_blocked(&mut self, socket: SocketId, blocked: bool) {
+        self.paths.set_blocked(socket, blocked);
+    }
+
     /// The handshake that made this session was answered over `route` after `rtt`.
     pub fn handshake_seen(&mut self, now: Time, route: Route, rtt: Duration) {
         self.paths.handle_handshake(now, route, rtt);
@@ -202,6 +214,7 @@ impl Session {
             paths: &mut self.paths,
             timers: &mut self.timers,
             drops: &mut self.drops,
+            events: &mut self.events,
             agreement: &self.agreement,
             plan: &self.plan,
             active_at: self.active_at,
@@ -250,6 +263,7 @@ impl Session {
             Frame::Ping => self.paths[path].owe_feedback(),
             Frame::Probe => {}
             Frame::Head(head) => self.paths[path].keep_head(number, head),
+            Frame::Middle(middle) => self.paths[path].join_middle(number, middle),
             Frame::Tail(tail) => {
                 let whole = self.paths[path].join_tail(number, tail).ok_or(DropReason::OutOfWindow)?;
                 let Some(Frame::Symbol(header, payload)) = Frame::read(&mut Reader(&whole))? else {
@@ -264,6 +278,8 @@ impl Session {
             Frame::Settings(body) => self.handle_settings(now, &Settings::read(body)?),
             Frame::Challenge(token) => self.paths[path].handle_challenge(token, route),
             Frame::Response(token) => self.paths.handle_response(now, path, token),
+            Frame::PingRequest(after) => self.paths[path].request_ping(number, now + after),
+            Frame::NewPort => self.paths.handle_new_port_request(now, path, &mut self.events),
             Frame::Close => self.events.push(SessionEvent::Closed),
         }
         Ok(())
@@ -346,6 +362,9 @@ impl Session {
     pub(crate) fn handle_timers(&mut self, now: Time, deliver: &mut dyn FnMut(Packet<'_>)) {
         self.timers.set(Timer::Delivery, self.delivery.release(now, deliver));
         self.paths.handle_timeout(now, &mut self.events, resolver(&mut self.sender, &mut self.agreement));
+        if self.paths.update_twins(now) {
+            self.ping(now);
+        }
         if self.timers.is_expired(Timer::Grace, now) {
             self.replan(now);
         }
@@ -437,6 +456,11 @@ impl Session {
         self.paths.unanswered_since()
     }
 
+    /// Since when no path has worked and nothing has been acked, whatever was heard meanwhile.
+    pub(crate) fn unacked_since(&self) -> Option<Time> {
+        self.paths.unacked_since()
+    }
+
     /// The best working route that its mode allows: for a rekey.
     pub fn best_route(&self) -> Option<Route> {
         self.paths[self.plan.schedule().best()?].route()
@@ -452,10 +476,9 @@ impl Session {
         self.sender.count(&mut traffic);
         self.receiver.count(&mut traffic);
         let plan = self.make_plan(now);
-        let named = self.paths.iter().enumerate().filter(|(_, path)| path.is_named());
         PeerStatus {
             tuning: self.agreement.status(plan.shape(Class::Bulk)),
-            paths: named.map(|(at, path)| path.status(now, plan.schedule().in_use(at))).collect(),
+            paths: self.paths.status(now, |at| plan.schedule().in_use(at)),
             traffic,
             queue_bytes: self.sender.queued_bytes() as u64,
             queue_ms: self.sender.sojourn().as_secs_f64() * 1e3,

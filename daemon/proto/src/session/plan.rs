@@ -6,12 +6,12 @@ use super::agreement::Agreement;
 use super::budget::Budget;
 use super::congestion::DATAGRAM;
 use super::flow_queues::{AqmParams, MAX_SOJOURN, QueueParams};
-use super::paths::Paths;
+use super::paths::{Path, Paths};
 use super::repair;
 use super::scheduler::Schedule;
 use super::steering::SteeringParams;
 use super::stream::Shape;
-use super::wire::{Class, SYMBOL_OVERHEAD};
+use super::wire::{Class, PART_OVERHEAD, SYMBOL_HEADER, SYMBOL_OVERHEAD};
 use crate::coding::MAX_SEGMENT;
 use crate::tuning::MAX_NUMBLKS;
 use crate::{Rate, Time, Tuning};
@@ -130,7 +130,7 @@ impl Plan {
         self.steering_params
     }
 
-    /// The size of a full segment: one that every path in use can carry.
+    /// The size of a full segment: one that every path in use can carry, if need be in two parts.
     pub(crate) fn segment_size(&self) -> usize {
         self.bond.segment_size
     }
@@ -166,18 +166,32 @@ impl Bond {
             skew: Duration::ZERO,
             segment_size: MAX_SEGMENT,
         };
-        for scheduled in schedule.paths().iter().filter(|scheduled| scheduled.worthwhile) {
+        let worthwhile = || schedule.paths().iter().filter(|scheduled| scheduled.worthwhile);
+        for scheduled in worthwhile() {
             let path = &paths[scheduled.index];
             bond.goodput = bond.goodput + path.goodput();
             bond.reach = bond.reach + path.goodput().max(path.controller().pacing_rate());
             bond.ack_latency = bond.ack_latency.max(path.delay().ack_latency());
             bond.skew = bond.skew.max(scheduled.skew);
+        }
+        for scheduled in worthwhile() {
+            let path = &paths[scheduled.index];
             // A path that has carried no bulk yet has had no reason to probe.
             if path.has_carried_full_segment() || !scheduled.overflow && scheduled.send_ahead == 0 {
-                bond.segment_size = bond.segment_size.min(path.max_datagram() - SYMBOL_OVERHEAD);
+                bond.segment_size = bond.segment_size.min(bond.segment_size_for(path));
             }
         }
         bond
+    }
+
+    /// Small segments would cost every path a larger share of headers. So a narrow path splits the segments of
+    /// the others in two, unless it carries the most.
+    fn segment_size_for(self, path: &Path) -> usize {
+        if path.is_narrow() && path.goodput() * 2.0 <= self.goodput {
+            2 * (path.max_datagram() - PART_OVERHEAD) - SYMBOL_HEADER
+        } else {
+            path.max_datagram() - SYMBOL_OVERHEAD
+        }
     }
 
     /// The queue at which the slowest path comes into play, with a quarter to spare.

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::congestion::DATAGRAM;
 use super::delay::MAX_ACK_DELAY;
-use super::paths::Path;
+use super::paths::{Path, Paths};
 use crate::{MAX_PATHS, Mode, Rate, Time};
 
 /// A silence must last this long, and this many round trips more, before a path in a lesser mode
@@ -63,14 +63,17 @@ impl Schedule {
         schedule
     }
 
-    /// The best mode that has a path which works, or may be about to.
+    /// The best mode that has a path which works, or may be about to. A degraded path counts only while no
+    /// other works.
     fn choose_mode(&mut self, now: Time, paths: &[Path]) -> Mode {
+        let any_sound = paths.iter().any(|path| path.works() && !path.is_degraded());
+        let counts = |path: &Path| path.is_open() && !(any_sound && path.is_degraded());
         for mode in [Mode::Bond, Mode::Overflow] {
-            let open = || paths.iter().filter(|path| path.is_open() && path.mode() == mode);
+            let open = || paths.iter().filter(|path| counts(path) && path.mode() == mode);
             if open().any(Path::works) {
                 return mode;
             }
-            self.expires = open().filter_map(end_of_grace).max().filter(|end| *end > now);
+            self.expires = open().filter_map(|path| end_of_grace(paths, path)).max().filter(|end| *end > now);
             if self.expires.is_some() {
                 return mode;
             }
@@ -145,8 +148,11 @@ impl Schedule {
     }
 }
 
-fn end_of_grace(path: &Path) -> Option<Time> {
-    Some(path.health().silence()?.since + GRACE + path.delay().rtt() * GRACE_ROUNDS)
+fn end_of_grace(paths: &[Path], path: &Path) -> Option<Time> {
+    // An uplink that tries a second carrier has had its grace with the first.
+    let second_try = !path.health().is_validated() && Paths::sibling(paths, path).is_some();
+    let silence = path.health().silence().filter(|_| !second_try)?;
+    Some(silence.since + GRACE + path.delay().rtt() * GRACE_ROUNDS)
 }
 
 /// When a datagram sent now can be expected, allowing for a repair, plus a constant.

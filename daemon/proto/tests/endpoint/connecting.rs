@@ -178,6 +178,40 @@ fn traffic_flows_within_three_seconds_of_a_server_restart() {
 }
 
 #[test]
+fn a_client_that_hears_one_daemon_and_reaches_another_connects_to_the_second() {
+    let mut world = World::connected(1);
+    let fresh = World::new(1, 1).nodes.remove(SERVER);
+    let mut old = std::mem::replace(&mut world.nodes[SERVER], fresh);
+    let start = world.now;
+    while world.sessions(SERVER) == 0 {
+        assert!(world.now - start < ms(1500));
+        std::mem::swap(&mut world.nodes[SERVER], &mut old);
+        world.act(SERVER, |endpoint, now| endpoint.handle_timeout(now));
+        world.send(SERVER, CLIENT);
+        std::mem::swap(&mut world.nodes[SERVER], &mut old);
+        world.send(CLIENT, SERVER);
+        world.run(ms(20));
+    }
+}
+
+#[test]
+fn nothing_larger_than_the_interfaces_mtu_is_sent_even_as_it_falls() {
+    let mut world = World::connected(1);
+    let server = world.id(CLIENT, SERVER);
+    let large = crate::support::packets::udp(inside(CLIENT), inside(SERVER), 2, &[0; 20_000]);
+    for (round, mtu) in [1200, 1400, 576].into_iter().enumerate() {
+        world.offer(CLIENT, &large);
+        let before = world.log.len();
+        let link = Link { interface: "up1".into(), mtu: Some(mtu), ..Link::default() };
+        world.act(CLIENT, |endpoint, now| endpoint.set_links(now, server, &[link]));
+        world.offer(CLIENT, &large);
+        world.run(ms(500));
+        let longest = world.log[before..].iter().map(|sent| sent.bytes.len() + 28).max();
+        assert_eq!((longest, world.nodes[SERVER].delivered.len()), (Some(mtu.into()), 2 * round + 2));
+    }
+}
+
+#[test]
 fn a_restarted_client_replaces_its_session_and_the_totals_go_on() {
     let mut world = World::connected(1);
     for restarts in 1..=20 {

@@ -2,6 +2,7 @@
 
 mod attacks;
 mod connecting;
+mod fallback;
 mod hostile;
 mod keys;
 mod routing;

@@ -35,6 +35,13 @@ pub fn outside(node: usize, socket: u32) -> SocketAddr {
     ([192, 0, 2, node as u8], socket as u16).into()
 }
 
+/// Sockets from this number up are streams.
+pub const STREAMS: u32 = 400;
+
+pub fn socket(number: u32) -> SocketId {
+    SocketId::new(if number < STREAMS { Carrier::Udp } else { Carrier::Tcp }, number)
+}
+
 /// How other nodes know `node`.
 pub fn settings(node: usize) -> PeerSettings {
     PeerSettings {
@@ -180,7 +187,7 @@ impl World {
     pub fn inject(&mut self, from: SocketAddr, to: SocketAddr, datagram: &[u8]) {
         let awake = |node: &usize| outside(*node, 0).ip() == to.ip() && !self.nodes[*node].asleep;
         let Some(node) = (0..self.nodes.len()).find(awake) else { return };
-        let route = Route { socket: SocketId(to.port().into()), local: None, remote: from };
+        let route = Route { socket: socket(to.port().into()), local: None, remote: from };
         let mut delivered = Vec::new();
         self.act(node, |endpoint, now| {
             let mut keep = |packet: Packet<'_>| delivered.push(packet.bytes.to_vec());

@@ -63,7 +63,11 @@ impl Established {
         };
         let silent_since = self.keys.unconfirmed_since().or_else(|| self.session.unanswered_since());
         let recover_at = silent_since.map(|since| since + timeout);
-        let rekey_at = (self.role == Role::Dialler).then(|| self.keys.rekey_at());
+        let rekey_at = (self.role == Role::Dialler).then(|| {
+            // Behind a balancer, the daemon that is heard may no longer be the one that our datagrams reach.
+            let unacked = self.session.unacked_since().map(|since| since.max(self.keys.made()) + timeout);
+            unacked.map_or(self.keys.rekey_at(), |at| at.min(self.keys.rekey_at()))
+        });
         match (recover_at, rekey_at) {
             (Some(at), _) if at <= now => NextHandshake::Now(Purpose::Recover),
             (_, Some(at)) if at <= now => NextHandshake::Now(Purpose::Rekey),

@@ -49,8 +49,13 @@ impl Peer {
         }
     }
 
-    pub(crate) fn set_links(&mut self, _now: Time, links: &[Link]) {
+    pub(crate) fn set_links(&mut self, links: &[Link]) {
         self.links = links.to_vec();
+        if let Some(established) =
+            self.established.as_mut().filter(|established| established.role == Role::Dialler)
+        {
+            established.session.set_links(links);
+        }
     }
 
     /// Starts, continues or calls off a handshake, and tells when to look again.

@@ -30,6 +30,7 @@ impl Peer {
         let Some(established) = &mut self.established else { return };
         established.rtt = rtt;
         if is_new {
+            established.session.set_links(&self.links);
             established.session.set_dials(now, &self.dials);
             established.session.handshake_seen(now, route, rtt);
         } else {

@@ -115,7 +115,11 @@ impl Peer {
         }
     }
 
-    pub(crate) fn set_blocked(&mut self, _socket: SocketId, _blocked: bool) {}
+    pub(crate) fn set_blocked(&mut self, socket: SocketId, blocked: bool) {
+        if let Some(established) = &mut self.established {
+            established.session.set_blocked(socket, blocked);
+        }
+    }
 
     pub(crate) fn handle_packet(&mut self, now: Time, packet: Packet<'_>, context: &mut Context) {
         self.end_spent_session(now, context);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::consent::Consent;
-use crate::{Route, Time};
+use crate::{Carrier, Route, Time};
 
 /// A challenge is repeated this often, and this many times for each datagram from the new address,
 /// which keeps what is sent there below three times what came.
@@ -43,10 +43,14 @@ impl Address {
         self.route
     }
 
-    /// The bytes of IP and UDP header on each datagram.
+    pub(super) fn carrier(&self) -> Carrier {
+        self.route.map_or(Carrier::Udp, |route| route.socket.carrier())
+    }
+
+    /// The bytes of IP and UDP header on each datagram. A stream is taken to add the least.
     pub(super) fn overhead(&self) -> usize {
         let ipv4 = self.route.is_some_and(|route| route.remote.ip().to_canonical().is_ipv4());
-        if ipv4 { IPV4_OVERHEAD } else { IPV6_OVERHEAD }
+        if ipv4 || self.carrier().is_stream() { IPV4_OVERHEAD } else { IPV6_OVERHEAD }
     }
 
     /// Returns whether the route in use has changed.

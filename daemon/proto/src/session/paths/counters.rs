@@ -42,6 +42,21 @@ impl Counters {
         self.recovered += segments;
     }
 
+    /// The share of datagrams lost on the way in.
+    pub(super) fn rx_loss(&self) -> f64 {
+        self.rx_loss.share()
+    }
+
+    /// Adds another path's totals to these.
+    pub(super) fn absorb(&mut self, other: &Counters) {
+        self.tx.absorb(&other.tx);
+        self.repair.absorb(&other.repair);
+        self.rx.absorb(&other.rx);
+        self.datagrams += other.datagrams;
+        self.lost += other.lost;
+        self.recovered += other.recovered;
+    }
+
     pub(super) fn report(&self, now: Time, status: &mut PathStatus) {
         let tx = self.tx.rate(now);
         status.rx_loss = self.rx_loss.share();

@@ -29,6 +29,7 @@ pub(crate) struct Silence {
 pub(crate) struct Health {
     validated: bool,
     silence: Option<Silence>,
+    responsive_since: Time,
     heard_at: Option<Time>,
     acked_at: Option<Time>,
     asked_at: Time,
@@ -50,6 +51,11 @@ impl Health {
 
     pub(crate) fn is_responsive(&self) -> bool {
         self.validated && self.silence.is_none()
+    }
+
+    /// When the last silence ended.
+    pub(super) fn responsive_since(&self) -> Time {
+        self.responsive_since
     }
 
     pub(crate) fn silence(&self) -> Option<Silence> {
@@ -77,7 +83,8 @@ impl Health {
     }
 
     /// The path has been shown to work both ways.
-    pub(super) fn validate(&mut self) {
+    pub(super) fn validate(&mut self, now: Time) {
+        self.responsive_since = now;
         self.validated = true;
         self.end_silence();
     }

@@ -69,6 +69,12 @@ impl Meter {
         self.total += bytes as u64;
     }
 
+    /// Adds to the total, and leaves the rate as it is.
+    pub(crate) fn absorb(&mut self, other: &Meter) {
+        self.total += other.total;
+        self.marks.iter_mut().for_each(|(_, total)| *total += other.total);
+    }
+
     pub(crate) fn total(&self) -> u64 {
         self.total
     }

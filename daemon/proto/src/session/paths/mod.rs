@@ -4,21 +4,26 @@
 mod address;
 mod consent;
 mod counters;
+mod fallback;
 mod flight;
 mod health;
+mod keepalive;
 mod meter;
 mod mtu;
 mod overtaken;
 mod pacer;
 mod path;
+mod quality;
 mod received;
 mod recovery;
+mod throttle;
 
 use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
 pub(crate) use flight::SentFrame;
 pub(crate) use health::Silence;
+pub(crate) use keepalive::MAX_KEEPALIVE;
 pub(crate) use pacer::Allowance;
 pub(crate) use path::Path;
 use received::Received;
@@ -28,8 +33,9 @@ use super::delay::PeerClock;
 use super::events::{Events, SessionEvent};
 use super::random::Random;
 use super::wire::{Feedback, Uplink};
+use crate::status::PathStatus;
 use crate::tuning::Congestion;
-use crate::{Dial, DropReason, MAX_PATHS, Route, Time};
+use crate::{Dial, DropReason, Link, MAX_PATHS, Route, SocketId, Time};
 
 /// A path that has been silent for this long, while the peer is heard, must renew its consent. By then
 /// its window is freed without acks.
@@ -48,6 +54,9 @@ pub(crate) struct Paths {
     role: Role,
     /// At most `MAX_PATHS`. None is ever removed: its packet numbers must not be used twice.
     paths: Vec<Path>,
+    /// At the dialler: each uplink's routes over streams, and what is known of the uplinks.
+    fallbacks: Vec<Dial>,
+    links: Vec<Link>,
     generation: u64,
     congestion: Congestion,
     /// Bytes for the tables of datagrams in flight, which the paths share evenly.
@@ -66,6 +75,8 @@ impl Paths {
         Paths {
             role,
             paths: Vec::new(),
+            fallbacks: Vec::new(),
+            links: Vec::new(),
             generation: 0,
             congestion,
             flight_memory: usize::MAX,
@@ -116,20 +127,97 @@ impl Paths {
     // Uplinks.
 
     pub(crate) fn set_dials(&mut self, now: Time, dials: &[Dial]) {
-        let dials = &dials[..dials.len().min(MAX_PATHS)];
-        for path in self.change() {
-            if dials.iter().all(|dial| dial.interface != path.name()) {
-                path.remove_dial();
+        let (dials, fallbacks): (Vec<_>, Vec<_>) = dials.iter().take(MAX_PATHS).map(fallback::split).unzip();
+        self.fallbacks = fallbacks.into_iter().flatten().collect();
+        for at in 0..self.len() {
+            let wanted = if self.paths[at].is_stream() { &self.fallbacks } else { &dials };
+            match wanted.iter().find(|dial| dial.interface == self.paths[at].name()) {
+                Some(dial) => self.paths[at].set_dial(now, dial),
+                None => self.remove(at),
             }
         }
-        for dial in dials {
-            let known = self.iter().position(|path| path.name() == dial.interface);
-            let vacant = || self.iter().position(|path| !path.is_named());
-            let at = known.or_else(vacant).unwrap_or(self.len());
-            self.grow_to(now, at as u8);
-            self.change()[at].set_dial(now, dial);
+        for dial in &dials {
+            if self.find(&dial.interface, false).is_none() {
+                self.add(now, dial);
+            }
         }
+        self.generation += 1;
         self.take_up_handshake(now);
+        self.update_twins(now);
+    }
+
+    pub(crate) fn set_links(&mut self, links: &[Link]) {
+        self.links = links.to_vec();
+        for path in self.change() {
+            path.set_link(links.iter().find(|link| link.interface == path.name()));
+        }
+    }
+
+    pub(crate) fn set_blocked(&mut self, socket: SocketId, blocked: bool) {
+        self.paths.iter_mut().for_each(|path| path.set_blocked(socket, blocked));
+    }
+
+    /// At the dialler: an uplink's twin, or its UDP path.
+    fn find(&self, interface: &str, twin: bool) -> Option<usize> {
+        self.iter().position(|path| path.name() == interface && path.is_stream() == twin)
+    }
+
+    /// The other path of the same uplink.
+    pub(crate) fn sibling(paths: &[Path], of: &Path) -> Option<usize> {
+        paths.iter().position(|path| path.id() != of.id() && path.is_named() && path.name() == of.name())
+    }
+
+    fn vacancy(&self) -> Option<usize> {
+        (0..MAX_PATHS).find(|at| self.get(*at).is_none_or(|path| !path.is_named()))
+    }
+
+    /// Only an uplink's UDP path may take the place of a twin.
+    fn add(&mut self, now: Time, dial: &Dial) {
+        let twin =
+            || self.iter().position(Path::is_stream).filter(|_| !dial.routes.iter().any(Route::is_stream));
+        let Some(at) = self.vacancy().or_else(twin) else { return };
+        self.grow_to(now, at as u8);
+        self.remove(at);
+        self.paths[at].set_dial(now, dial);
+        self.paths[at].set_link(self.links.iter().find(|link| link.interface == dial.interface));
+    }
+
+    fn remove(&mut self, at: usize) {
+        self.hand_over_counters(at);
+        self.change()[at].remove_dial();
+    }
+
+    /// An uplink's totals must not fall when one of its two paths goes.
+    fn hand_over_counters(&mut self, at: usize) {
+        if let Some(sibling) = Paths::sibling(self, &self.paths[at]) {
+            let counters = self.paths[at].take_counters();
+            self.paths[sibling].absorb(&counters);
+        }
+    }
+
+    /// When a twin is next to be opened or closed, and the index of its fallback.
+    fn next_twin_change(&self) -> Option<(Time, usize)> {
+        let due = |dial: &Dial| {
+            let udp = &self.paths[self.find(&dial.interface, false)?];
+            match self.find(&dial.interface, true) {
+                Some(_) => fallback::close_due(udp),
+                None => self.vacancy().and(fallback::open_due(udp)),
+            }
+        };
+        self.fallbacks.iter().enumerate().filter_map(|(index, dial)| Some((due(dial)?, index))).min()
+    }
+
+    /// Returns whether any was opened or closed.
+    pub(crate) fn update_twins(&mut self, now: Time) -> bool {
+        let before = self.generation;
+        while let Some((_, index)) = self.next_twin_change().filter(|(due, _)| *due <= now) {
+            let dial = self.fallbacks[index].clone();
+            match self.find(&dial.interface, true) {
+                Some(twin) => self.remove(twin),
+                None => self.add(now, &dial),
+            }
+        }
+        self.generation != before
     }
 
     /// What the dialler tells the listener.
@@ -145,8 +233,12 @@ impl Paths {
         if let Some(highest) = uplinks.iter().map(|uplink| uplink.path).max() {
             self.grow_to(now, highest);
         }
-        for path in self.change() {
-            path.set_uplink(now, uplinks.iter().find(|uplink| uplink.path == path.id()));
+        for at in 0..self.len() {
+            let uplink = uplinks.iter().find(|uplink| usize::from(uplink.path) == at);
+            if uplink.is_none_or(|uplink| uplink.name != self.paths[at].name()) {
+                self.hand_over_counters(at);
+            }
+            self.change()[at].set_uplink(now, uplink);
         }
     }
 
@@ -160,6 +252,12 @@ impl Paths {
 
     fn take_up_handshake(&mut self, now: Time) {
         let Some(Handshake { route, rtt }) = self.handshake else { return };
+        // It went over a stream because UDP had no answer.
+        let unopened =
+            |dial: &&Dial| dial.routes.contains(&route) && self.find(&dial.interface, true).is_none();
+        if let Some(dial) = self.fallbacks.iter().find(unopened).cloned() {
+            self.add(now, &dial);
+        }
         let Some(at) = self.iter().position(|path| path.offers(route)) else { return };
         self.handshake = None;
         self.change()[at].validate(now, route, rtt);
@@ -266,7 +364,8 @@ impl Paths {
 
     pub(crate) fn poll_timeout(&self) -> Option<Time> {
         let new_port = self.next_new_port().map(|(due, _)| due);
-        self.iter().filter_map(Path::poll_timeout).chain(new_port).min()
+        let twin = self.next_twin_change().map(|(due, _)| due);
+        self.iter().filter_map(Path::poll_timeout).chain(new_port).chain(twin).min()
     }
 
     pub(crate) fn handle_timeout(
@@ -291,9 +390,23 @@ impl Paths {
 
     /// When a silent uplink next asks for a new source port, and its index.
     fn next_new_port(&self) -> Option<(Time, usize)> {
-        let dialled =
-            self.iter().enumerate().filter(|(_, path)| self.role == Role::Dialler && path.is_open());
+        let has_port = |path: &Path| self.role == Role::Dialler && path.is_open() && !path.is_stream();
+        let dialled = self.iter().enumerate().filter(|(_, path)| has_port(path));
         dialled.filter_map(|(at, path)| Some((path.health().new_port_due()?, at))).min()
+    }
+
+    /// There is more to send than this path and the others carry. If it seems throttled, a dialler gives it a
+    /// new port, and a listener asks for one with its next pings.
+    pub(crate) fn note_backlog(&mut self, now: Time, at: usize, events: &mut Events) {
+        if self.paths[at].check_throttle(now) && self.role == Role::Dialler {
+            events.push(SessionEvent::Silent { interface: self.paths[at].name().to_owned() });
+        }
+    }
+
+    pub(crate) fn handle_new_port_request(&mut self, now: Time, at: usize, events: &mut Events) {
+        if self.role == Role::Dialler && self.paths[at].grant_new_port(now) {
+            events.push(SessionEvent::Silent { interface: self.paths[at].name().to_owned() });
+        }
     }
 
     /// There is a packet to send.
@@ -315,6 +428,35 @@ impl Paths {
             .min()
             .map(|since| since.max(heard.unwrap_or(since)))
             .or(self.pathless_since)
+    }
+
+    /// Since when no path has worked and nothing has been acked, whatever was heard meanwhile.
+    pub(crate) fn unacked_since(&self) -> Option<Time> {
+        if self.iter().any(Path::works) {
+            return None;
+        }
+        let open = self.iter().filter(|path| path.is_open());
+        let last = open.map(Path::health).max_by_key(|health| health.acked_at())?;
+        last.acked_at().max(Some(last.silence()?.since))
+    }
+
+    /// One for each uplink: that of its UDP path, unless only its twin works.
+    pub(crate) fn status(&self, now: Time, in_use: impl Fn(usize) -> bool) -> Vec<PathStatus> {
+        let rank = |path: &Path| (path.works(), !path.is_stream(), std::cmp::Reverse(path.id()));
+        let mut rows = Vec::new();
+        for first in self.iter().filter(|path| path.is_named()) {
+            let (shown, other) = match Paths::sibling(self, first).map(|at| &self.paths[at]) {
+                Some(second) if second.id() < first.id() => continue,
+                Some(second) if rank(second) > rank(first) => (second, Some(first)),
+                second => (first, second),
+            };
+            let mut row = shown.status(now, in_use(shown.id().into()), other);
+            if self.role == Role::Dialler {
+                row.keepalive_s = shown.keepalive_interval().as_secs_f64();
+            }
+            rows.push(row);
+        }
+        rows
     }
 
     pub(crate) fn has_had_feedback(&self) -> bool {

@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::flight::Verdict;
 use crate::Time;
 
-/// What every path is trusted to carry, and the most that is tried.
+/// What every IPv4 host must take, what a path is trusted to carry at first, and the most that is tried.
+pub(crate) const MIN_MTU: u16 = 576;
 pub(crate) const BASE_MTU: u16 = 1280;
 pub(crate) const MAX_MTU: u16 = 1500;
 
@@ -15,7 +16,7 @@ const TRIES: u8 = 5;
 /// A search ends when it is this close.
 const PRECISION: u16 = 8;
 
-/// How long a result below `MAX_MTU` stands.
+/// How long a result below the ceiling stands.
 const SEARCH_AGAIN: Duration = Duration::from_secs(30);
 
 /// Large datagrams lost in a row, with a small one arriving after them, that may be a black hole.
@@ -24,12 +25,16 @@ const BLACK_HOLE: u32 = 4;
 #[derive(Clone, Debug)]
 pub(crate) struct Mtu {
     size: u16,
+    /// The interface's MTU, as far as it is of use.
+    ceiling: u16,
     /// The least size that has failed in this search.
     failed: Option<u16>,
     tries: u8,
     probing: bool,
     search_at: Time,
     large_lost: Option<Run>,
+    /// When a black hole below `BASE_MTU` was first seen, until a large datagram arrives.
+    suspected_at: Option<Time>,
 }
 
 /// Losses in a row, and when the first and the last of them were sent.
@@ -38,17 +43,20 @@ struct Run {
     count: u32,
     first: Time,
     last: Time,
+    largest: u16,
 }
 
 impl Default for Mtu {
     fn default() -> Self {
         Mtu {
             size: BASE_MTU,
+            ceiling: MAX_MTU,
             failed: None,
             tries: 0,
             probing: false,
             search_at: Time::ZERO,
             large_lost: None,
+            suspected_at: None,
         }
     }
 }
@@ -58,13 +66,37 @@ impl Mtu {
         self.size
     }
 
+    pub(crate) fn set_ceiling(&mut self, interface: Option<u16>) {
+        let ceiling = interface.unwrap_or(MAX_MTU).clamp(MIN_MTU, MAX_MTU);
+        if ceiling != self.ceiling {
+            self.ceiling = ceiling;
+            self.search_from(self.size);
+        }
+    }
+
+    /// Forgets what was found.
+    pub(crate) fn reset(&mut self) {
+        self.probing = false;
+        self.search_from(BASE_MTU);
+    }
+
+    fn search_from(&mut self, size: u16) {
+        let Mtu { ceiling, probing, .. } = *self;
+        *self = Mtu { size: size.min(ceiling), ceiling, probing, ..Mtu::default() };
+    }
+
+    /// Whether a datagram of this size was bound to be lost, on a path that has turned out unusually narrow.
+    pub(crate) fn explains_loss_of(&self, size: u16) -> bool {
+        self.size < BASE_MTU && size > self.size
+    }
+
     fn candidate(&self) -> u16 {
-        self.failed.map_or(MAX_MTU, |failed| self.size.midpoint(failed))
+        self.failed.map_or(self.ceiling, |failed| self.size.midpoint(failed))
     }
 
     /// The size of the probe to send now, if one is due.
     pub(crate) fn take_probe(&mut self, now: Time) -> Option<u16> {
-        let due = self.size < MAX_MTU && !self.probing && now >= self.search_at;
+        let due = self.size < self.ceiling && !self.probing && now >= self.search_at;
         self.probing |= due;
         due.then(|| self.candidate())
     }
@@ -91,27 +123,48 @@ impl Mtu {
 
     pub(crate) fn handle_verdict(&mut self, sent_at: Time, size: u16, verdict: Verdict) {
         match verdict {
-            _ if size <= BASE_MTU || size > self.size => {}
-            Verdict::Lost => {
-                let run = self.large_lost.get_or_insert(Run { count: 0, first: sent_at, last: sent_at });
+            _ if size <= self.next_lower() || size > self.size => {}
+            Verdict::Lost if self.suspected_at.is_none_or(|at| sent_at >= at) => {
+                let new = Run { count: 0, first: sent_at, last: sent_at, largest: size };
+                let run = self.large_lost.get_or_insert(new);
                 run.count += 1;
                 run.last = sent_at;
+                run.largest = run.largest.max(size);
             }
             // One of middling size may pass a hole that swallows the full ones.
-            Verdict::Arrived | Verdict::Late if size + PRECISION > self.size => self.large_lost = None,
+            Verdict::Arrived | Verdict::Late
+                if size + PRECISION > self.large_lost.map_or(self.size, |run| run.largest) =>
+            {
+                self.large_lost = None;
+                self.suspected_at = None;
+            }
             _ => {}
         }
+    }
+
+    /// The size to fall back on.
+    fn next_lower(&self) -> u16 {
+        if self.size > BASE_MTU { BASE_MTU } else { MIN_MTU }
     }
 
     /// Call after all the verdicts of an ack: a burst of loss ends with a large arrival.
     ///
     /// A full queue also drops large datagrams and finds room for small ones, but it passes some large
     /// ones in every round trip. So the run must have lasted that long, or have silenced the path.
-    pub(crate) fn detect_black_hole(&mut self, rtt: Duration, after_silence: bool) {
+    ///
+    /// Holes below `BASE_MTU` are rare and falling that far is dear, so it takes a second run, sent after the
+    /// first was seen. Returns whether that has happened.
+    pub(crate) fn detect_black_hole(&mut self, now: Time, rtt: Duration, after_silence: bool) -> bool {
         let lasting = |run: Run| after_silence || run.last - run.first >= rtt;
-        if self.large_lost.is_some_and(|run| run.count >= BLACK_HOLE && lasting(run)) {
-            *self = Mtu { probing: self.probing, ..Mtu::default() };
+        if self.large_lost.take_if(|run| run.count >= BLACK_HOLE && lasting(*run)).is_none() {
+            return false;
         }
+        let lower = self.next_lower();
+        if lower == MIN_MTU && self.suspected_at.replace(now).is_none() {
+            return false;
+        }
+        self.search_from(lower);
+        lower == MIN_MTU
     }
 }
 
@@ -127,8 +180,9 @@ mod tests {
 
     #[test]
     fn the_search_ends_just_below_any_mtu_and_finds_a_larger_one_later() {
-        for real in BASE_MTU..=MAX_MTU {
+        for real in MIN_MTU..=MAX_MTU {
             let mut mtu = Mtu::default();
+            mtu.search_from(if real < BASE_MTU { MIN_MTU } else { BASE_MTU });
             search(&mut mtu, Time::ZERO, real);
             assert!((real - PRECISION..=real).contains(&mtu.size()), "{real}: {}", mtu.size());
             search(&mut mtu, Time::ZERO + SEARCH_AGAIN, MAX_MTU);
@@ -143,8 +197,35 @@ mod tests {
         search(&mut mtu, Time::ZERO, MAX_MTU);
         times.iter().for_each(|ms| mtu.handle_verdict(at(*ms), MAX_MTU, Verdict::Lost));
         mtu.handle_verdict(at(100), next, Verdict::Arrived);
-        mtu.detect_black_hole(Duration::from_millis(50), after_silence);
+        mtu.detect_black_hole(at(100), Duration::from_millis(50), after_silence);
         mtu.size()
+    }
+
+    #[test]
+    fn the_interface_bounds_the_start_and_the_search_and_is_followed_at_once() {
+        let mut mtu = Mtu::default();
+        for (interface, start, end) in
+            [(1200, 1200, 1200), (1400, 1200, 1400), (68, 576, 576), (9000, 576, 1500)]
+        {
+            mtu.set_ceiling(Some(interface));
+            assert_eq!(mtu.size(), start);
+            search(&mut mtu, Time::ZERO, MAX_MTU);
+            assert_eq!(mtu.size(), end);
+        }
+    }
+
+    #[test]
+    fn a_fall_below_the_base_takes_a_second_run_with_no_large_arrival_between() {
+        let at = |ms| Time::ZERO + Duration::from_millis(ms);
+        let mut mtu = Mtu::default();
+        let lose = |mtu: &mut Mtu, sent, seen| {
+            (0..BLACK_HOLE).for_each(|_| mtu.handle_verdict(at(sent), BASE_MTU, Verdict::Lost));
+            mtu.detect_black_hole(at(seen), Duration::ZERO, true);
+            mtu.size()
+        };
+        assert_eq!([lose(&mut mtu, 0, 100), lose(&mut mtu, 99, 150)], [BASE_MTU; 2]);
+        mtu.handle_verdict(at(150), BASE_MTU, Verdict::Arrived);
+        assert_eq!([lose(&mut mtu, 200, 300), lose(&mut mtu, 300, 400)], [BASE_MTU, MIN_MTU]);
     }
 
     #[test]

@@ -7,17 +7,21 @@ use super::address::Address;
 use super::counters::Counters;
 use super::flight::{Flight, SentFrame};
 use super::health::Health;
+use super::keepalive::{Keepalive, MAX_KEEPALIVE};
+use super::mtu::{BASE_MTU, MAX_MTU};
 use super::pacer::Allowance;
+use super::quality::{Quality, RECOVERED};
 use super::received::Received;
 use super::recovery::Recovery;
+use super::throttle::Throttle;
 use crate::crypto::{HEADER, TAG};
-use crate::session::congestion::Controller;
+use crate::session::congestion::{AckEvent, Controller};
 use crate::session::delay::DelayEstimator;
 use crate::session::events::SessionEvent;
 use crate::session::wire::{Ack, Class, Uplink};
 use crate::status::{PathState, PathStatus};
 use crate::tuning::Congestion;
-use crate::{Dial, DropReason, Mode, Priority, Rate, Route, Time};
+use crate::{Dial, DropReason, Link, MAX_DATAGRAM, Mode, Priority, Rate, Route, SocketId, Time};
 
 pub(crate) struct Path {
     id: u8,
@@ -26,14 +30,23 @@ pub(crate) struct Path {
     mode: Mode,
     /// Whether the uplink has a link, an address and a route.
     up: bool,
+    /// At the dialler: whether the uplink is marked as costing money.
+    metered: bool,
     address: Address,
+    /// A stream's socket that takes no bulk for now.
+    blocked: Option<SocketId>,
     health: Health,
+    quality: Quality,
+    keepalive: Keepalive,
+    throttle: Throttle,
     recovery: Recovery,
     received: Received,
     counters: Counters,
-    /// The first part of a split symbol, after the number of its datagram.
+    /// The start of a split symbol, after the number of its last datagram.
     head: Option<(u64, Vec<u8>)>,
     ping_wanted: bool,
+    /// At the listener: when the dialler wants a ping, unless it sends anything first.
+    ping_requested: Option<(u64, Time)>,
     /// Feedback must go over this path at once, and when it last did.
     feedback_owed: bool,
     feedback_at: Time,
@@ -49,13 +62,19 @@ impl Path {
             name: String::new(),
             mode: Mode::Off,
             up: true,
+            metered: false,
             address: Address::default(),
+            blocked: None,
             health: Health::new(now),
+            quality: Quality::default(),
+            keepalive: Keepalive::default(),
+            throttle: Throttle::starting_at(now),
             recovery: Recovery::new(now, congestion),
             received: Received::default(),
             counters: Counters::default(),
             head: None,
             ping_wanted: false,
+            ping_requested: None,
             feedback_owed: false,
             feedback_at: Time::ZERO,
             carried_full_segment: false,
@@ -69,7 +88,7 @@ impl Path {
         self.id
     }
 
-    pub(super) fn name(&self) -> &str {
+    pub(crate) fn name(&self) -> &str {
         &self.name
     }
 
@@ -89,6 +108,14 @@ impl Path {
         self.address.route()
     }
 
+    pub(crate) fn is_stream(&self) -> bool {
+        self.address.carrier().is_stream()
+    }
+
+    pub(crate) fn is_metered(&self) -> bool {
+        self.metered || self.mode != Mode::Bond
+    }
+
     /// Whether anything may be sent on it.
     pub(crate) fn is_open(&self) -> bool {
         self.up && self.mode != Mode::Off && self.route().is_some()
@@ -96,6 +123,15 @@ impl Path {
 
     pub(crate) fn works(&self) -> bool {
         self.is_open() && self.health.is_responsive()
+    }
+
+    pub(crate) fn is_degraded(&self) -> bool {
+        self.quality.is_degraded()
+    }
+
+    /// Whether so much is lost on the way in that the peer may be taking it for degraded.
+    pub(crate) fn is_lossy_inbound(&self) -> bool {
+        self.counters.rx_loss() >= RECOVERED.loss
     }
 
     pub(crate) fn health(&self) -> &Health {
@@ -120,16 +156,25 @@ impl Path {
 
     /// The chance that a datagram is lost for reasons that sending less would not remove.
     pub(crate) fn random_loss(&self) -> f64 {
-        self.recovery.random_loss()
+        if self.is_stream() { 0.0 } else { self.recovery.random_loss() }
     }
 
     pub(crate) fn goodput(&self) -> Rate {
         self.controller().capacity() * (1.0 - self.random_loss())
     }
 
+    fn mtu(&self) -> u16 {
+        if self.is_stream() { MAX_MTU } else { self.recovery.mtu() }
+    }
+
     /// The longest datagram that it is known to carry.
     pub(crate) fn max_datagram(&self) -> usize {
-        usize::from(self.recovery.mtu()) - self.address.overhead()
+        usize::from(self.mtu()) - self.address.overhead()
+    }
+
+    /// Whether its MTU is below the least that is usual.
+    pub(crate) fn is_narrow(&self) -> bool {
+        self.mtu() < BASE_MTU
     }
 
     /// Whether a larger MTU would be of use.
@@ -158,6 +203,21 @@ impl Path {
         } else if moved || !was_open {
             self.reset(now);
         }
+    }
+
+    pub(super) fn set_link(&mut self, link: Option<&Link>) {
+        self.metered = link.is_some_and(|link| link.metered);
+        self.keepalive.set(link.and_then(|link| link.keepalive));
+        self.recovery.set_interface_mtu(link.and_then(|link| link.mtu));
+    }
+
+    /// Hands its totals over, when it ceases to be a twin.
+    pub(super) fn take_counters(&mut self) -> Counters {
+        std::mem::take(&mut self.counters)
+    }
+
+    pub(super) fn absorb(&mut self, counters: &Counters) {
+        self.counters.absorb(counters);
     }
 
     pub(super) fn remove_dial(&mut self) {
@@ -191,6 +251,9 @@ impl Path {
     /// The path leads through another network now: what was measured no longer holds.
     pub(super) fn reset(&mut self, now: Time) {
         self.recovery.reset(now);
+        self.quality = Quality::default();
+        self.keepalive.reset();
+        self.throttle.restart(now);
         self.health.invalidate(now, self.flight().next_number());
     }
 
@@ -215,7 +278,7 @@ impl Path {
     /// A handshake has shown that `route` works both ways.
     pub(super) fn validate(&mut self, now: Time, route: Route, rtt: Option<Duration>) {
         self.address.adopt(now, route);
-        self.health.validate();
+        self.health.validate(now);
         if let Some(rtt) = rtt {
             self.recovery.sample_handshake(now, rtt);
         }
@@ -261,6 +324,9 @@ impl Path {
         // A new port alone is a NAT at work, and the network is the same.
         if self.route().is_none_or(|old| old.remote.ip() != route.remote.ip()) {
             self.reset(now);
+        } else if self.throttle.is_asking(now) || self.throttle.has_fallen(self.goodput()) {
+            self.recovery.probe_afresh(now);
+            self.throttle.restart(now);
         }
         self.address.adopt(now, route);
         self.health.fall_silent(now, self.flight().next_number());
@@ -271,10 +337,69 @@ impl Path {
         self.health.note_new_port_asked(now);
     }
 
+    /// Call under a backlog. Returns whether the flow seems throttled, and is to get a new port now.
+    pub(super) fn check_throttle(&mut self, now: Time) -> bool {
+        if !self.throttle.is_check_due(now) || self.is_stream() {
+            return false;
+        }
+        let throttled = self.throttle.check(now, self.goodput(), self.controller().is_shallow());
+        self.ping_wanted |= self.wants_new_port(now);
+        throttled
+    }
+
+    pub(crate) fn wants_new_port(&self, now: Time) -> bool {
+        self.throttle.is_asking(now)
+    }
+
+    /// The peer asks for one. Returns whether it gets it.
+    pub(super) fn grant_new_port(&mut self, now: Time) -> bool {
+        self.is_open() && !self.is_stream() && self.throttle.grant(now)
+    }
+
+    // Keeping it open.
+
+    /// A stream must not idle for longer whatever is set, or a proxy would hang up.
+    pub(crate) fn keepalive_interval(&self) -> Duration {
+        let interval = self.keepalive.interval();
+        if self.is_stream() { interval.min(MAX_KEEPALIVE) } else { interval }
+    }
+
+    pub(crate) fn keepalive(&self) -> &Keepalive {
+        &self.keepalive
+    }
+
+    /// Returns after how long the peer is to be asked for a ping.
+    pub(crate) fn start_keepalive_trial(&mut self) -> Duration {
+        self.keepalive.start_trial(self.delay().rtt())
+    }
+
+    /// The datagram with this number asks for a ping at `due`.
+    pub(crate) fn request_ping(&mut self, number: u64, due: Time) {
+        self.ping_requested = Some((number, due));
+    }
+
+    pub(crate) fn ping_requested_at(&self) -> Option<Time> {
+        self.ping_requested.filter(|(number, _)| number + 1 == self.received.end()).map(|(_, due)| due)
+    }
+
     // Sending.
+
+    pub(super) fn set_blocked(&mut self, socket: SocketId, blocked: bool) {
+        if !blocked {
+            self.blocked.take_if(|known| *known == socket);
+        } else if self.route().is_some_and(|route| route.socket == socket) {
+            self.blocked = Some(socket);
+        }
+    }
 
     /// The pacer remembers when it told bulk to come back, so ask only with something to send.
     pub(crate) fn request_send(&mut self, now: Time, class: Class) -> Allowance {
+        if class == Class::Bulk
+            && self.blocked.is_some()
+            && self.blocked == self.route().map(|route| route.socket)
+        {
+            return Allowance::WindowFull;
+        }
         self.recovery.request_send(now, class)
     }
 
@@ -287,6 +412,9 @@ impl Path {
         priority: Priority,
     ) -> u64 {
         self.counters.record_sent(now, len, frame);
+        if !self.is_stream() {
+            self.keepalive.record_sent(now);
+        }
         if frame.is_some() {
             self.health.ask(now);
         }
@@ -312,6 +440,7 @@ impl Path {
 
     pub(crate) fn note_ping_sent(&mut self) {
         self.ping_wanted = false;
+        self.ping_requested = None;
         self.health.note_ping_sent();
     }
 
@@ -327,8 +456,14 @@ impl Path {
         resolve: impl FnMut(SentFrame, bool),
     ) -> Result<(), DropReason> {
         let event = self.recovery.handle_ack(now, ack, written, own, &mut self.health, resolve)?;
-        self.counters.record_losses(&event);
+        self.record_verdicts(&event);
         Ok(())
+    }
+
+    fn record_verdicts(&mut self, event: &AckEvent) {
+        self.counters.record_losses(event);
+        self.quality.record(event.now, (event.arrived, event.lost, event.late), self.delay().rtt());
+        self.throttle.record_acked(event.now, event.arrived_bytes);
     }
 
     /// Feedback that the peer wrote at `written` has come over this path.
@@ -342,7 +477,7 @@ impl Path {
 
     pub(super) fn handle_timeout(&mut self, now: Time, resolve: impl FnMut(SentFrame, bool)) {
         let event = self.recovery.handle_timeout(now, &mut self.health, resolve);
-        self.counters.record_losses(&event);
+        self.record_verdicts(&event);
     }
 
     /// Tells `resolve` that all in flight is lost, so that other paths send it again.
@@ -380,7 +515,9 @@ impl Path {
         len: usize,
         outcome: Result<bool, DropReason>,
     ) {
-        self.counters.record_received(now, HEADER + len + TAG, number.checked_sub(self.received.end()));
+        let skipped = number.checked_sub(self.received.end());
+        self.counters.record_received(now, HEADER + len + TAG, skipped);
+        self.keepalive.record_received(now, skipped.unwrap_or(0));
         self.health.hear(now);
         match outcome {
             Ok(ack_eliciting) => self.received.insert(now, number, ack_eliciting),
@@ -398,7 +535,13 @@ impl Path {
         self.head = Some((number, head.to_vec()));
     }
 
-    /// The whole frame, if the datagram before this one brought its head.
+    /// Adds to the head that the datagram before this one brought.
+    pub(crate) fn join_middle(&mut self, number: u64, middle: &[u8]) {
+        let joined = self.join_tail(number, middle).filter(|joined| joined.len() <= MAX_DATAGRAM);
+        self.head = joined.map(|joined| (number, joined));
+    }
+
+    /// The whole frame, if the datagrams before this one brought the rest.
     pub(crate) fn join_tail(&mut self, number: u64, tail: &[u8]) -> Option<Vec<u8>> {
         let (_, mut whole) = self.head.take_if(|(head, _)| *head + 1 == number)?;
         whole.extend_from_slice(tail);
@@ -464,19 +607,26 @@ impl Path {
             return None;
         }
         self.announced = state;
-        Some(SessionEvent::PathChanged { interface: self.name.clone(), state })
+        let over = if self.is_stream() { format!(" over {}", self.address.carrier()) } else { String::new() };
+        self.is_named().then(|| SessionEvent::PathChanged { interface: self.name.clone() + &over, state })
     }
 
-    pub(crate) fn status(&self, now: Time, in_use: bool) -> PathStatus {
+    /// The totals include those of the uplink's `other` path.
+    pub(super) fn status(&self, now: Time, in_use: bool, other: Option<&Path>) -> PathStatus {
         let mut status = PathStatus {
             interface: self.name.clone(),
             state: self.state(now, in_use),
             mode: self.mode,
+            carrier: self.address.carrier(),
+            degraded: self.is_degraded(),
+            mtu: self.mtu(),
             remote: self.route().map(|route| route.remote),
             ..PathStatus::default()
         };
         self.recovery.report(&mut status);
-        self.counters.report(now, &mut status);
+        let mut counters = self.counters.clone();
+        other.into_iter().for_each(|other| counters.absorb(&other.counters));
+        counters.report(now, &mut status);
         status
     }
 }

@@ -77,9 +77,14 @@ impl Recovery {
     /// Forgets all that was measured. What is in flight stays tracked.
     pub(super) fn reset(&mut self, now: Time) {
         self.delay = DelayEstimator::default();
+        self.mtu.reset();
+        self.probe_afresh(now);
+    }
+
+    /// Forgets the loss and the capacity, whose cause is gone.
+    pub(super) fn probe_afresh(&mut self, now: Time) {
         self.loss = Loss::default();
         self.uncongested_loss = Loss::default();
-        self.mtu = Mtu::default();
         self.restart_controller(now);
     }
 
@@ -110,6 +115,10 @@ impl Recovery {
 
     pub(super) fn mtu(&self) -> u16 {
         self.mtu.size()
+    }
+
+    pub(super) fn set_interface_mtu(&mut self, mtu: Option<u16>) {
+        self.mtu.set_ceiling(mtu);
     }
 
     pub(super) fn loaded_at(&self) -> Time {
@@ -230,13 +239,16 @@ impl Recovery {
             health.note_acked(now);
             event.sample = Some(sample);
         }
-        self.mtu.detect_black_hole(self.delay.rtt(), event.after_silence);
+        let narrowed = self.mtu.detect_black_hole(now, self.delay.rtt(), event.after_silence);
         self.update_estimates(&mut event);
+        if narrowed {
+            self.probe_afresh(now);
+        }
         if let Some(silence) = health.silence().filter(|silence| own && largest >= silence.first_number) {
             if now - silence.since > RESTART_AFTER.max(self.delay.min_rtt() * RESTART_AFTER_ROUNDS) {
                 self.restart_controller(now);
             }
-            health.validate();
+            health.validate(now);
         }
         Ok(event)
     }
@@ -351,7 +363,6 @@ impl Recovery {
         status.congestion_state = self.controller.state_name().to_owned();
         status.window_bytes = self.controller.window() as u64;
         status.in_flight_bytes = self.flight.bytes() as u64;
-        status.mtu = self.mtu.size();
     }
 }
 
@@ -361,8 +372,9 @@ fn record_verdict(sent: &Sent, verdict: Verdict, mtu: &mut Mtu, event: &mut AckE
     } else if sent.counted {
         mtu.handle_verdict(sent.at, sent.size, verdict);
     }
-    // A lost probe is no sign of congestion.
-    if sent.counted && (sent.frame != SentFrame::MtuProbe || verdict == Verdict::Arrived) {
+    // The loss of what may not have fitted is no sign of congestion.
+    let too_large = sent.frame == SentFrame::MtuProbe || mtu.explains_loss_of(sent.size);
+    if sent.counted && (!too_large || verdict == Verdict::Arrived) {
         match verdict {
             Verdict::Arrived => event.record_arrived(sent.at, sent.size),
             Verdict::Late => event.record_late(sent.size),

@@ -82,12 +82,14 @@ impl Control {
         }
         let ping = ping_at.is_some_and(|due| due <= now);
         if !ping && !cx.paths[at].owes_feedback() {
-            return send_mtu_probe(&mut cx.paths[at], batch);
+            let pushed_at = cx.sender.pushed_at().filter(|_| cx.plan.schedule().in_use(at));
+            return send_mtu_probe(&mut cx.paths[at], pushed_at, batch);
         }
         let mut out = batch.frames(cx.paths[at].max_datagram());
         let mut frame = None;
         if ping {
             frame = Some(write_ping(cx, &mut out));
+            write_requests(cx, now, at, &mut out);
             if notice_at.is_some() {
                 self.notice_at = now + cx.paths[at].delay().timeout() + MAX_ACK_DELAY;
             }
@@ -124,6 +126,16 @@ fn write_ping(cx: &Context, out: &mut Writer) -> SentFrame {
     SentFrame::Settings(settings.version)
 }
 
+/// What a ping asks for its own path.
+fn write_requests(cx: &mut Context, now: Time, at: usize, out: &mut Writer) {
+    if ping::trial_due(cx, at).is_some_and(|due| due <= now) {
+        Frame::PingRequest(cx.paths[at].start_keepalive_trial()).write(out);
+    }
+    if cx.paths.role() == Role::Listener && cx.paths[at].wants_new_port(now) {
+        Frame::NewPort.write(out);
+    }
+}
+
 /// On a silent path, returns the route whose turn it is to be tried.
 fn note_ping(cx: &mut Context, at: usize) -> Option<Route> {
     cx.paths[at].note_ping_sent();
@@ -137,9 +149,15 @@ fn note_ping(cx: &mut Context, at: usize) -> Option<Route> {
     cx.paths[at].candidate_route(pings - 1)
 }
 
-fn send_mtu_probe(path: &mut Path, batch: &mut Batch) -> Option<Transmit> {
+fn send_mtu_probe(path: &mut Path, pushed_at: Option<Time>, batch: &mut Batch) -> Option<Transmit> {
     let now = batch.now();
-    if !path.has_carried_full_segment() || !path.works() || now - path.loaded_at() >= MTU_PROBE_WHILE {
+    // On a narrow path even a call is cut up.
+    let used_at = path.loaded_at().max(pushed_at.filter(|_| path.is_narrow()).unwrap_or_default());
+    if !path.has_carried_full_segment()
+        || !path.works()
+        || path.is_stream()
+        || now - used_at >= MTU_PROBE_WHILE
+    {
         return None;
     }
     let len = path.take_mtu_probe(now)?;

@@ -41,7 +41,7 @@ pub(super) fn assign(cx: &mut Context, now: Time, at: usize) {
     let spared = !schedule.in_use(at)
         && path.mode() != Mode::Bond
         && now - path.feedback_at() < OWN_FEEDBACK
-        && other.is_some_and(|best| alive(&cx.paths[best]));
+        && other.is_some_and(|best| alive(&cx.paths[best]) && !cx.paths[best].is_lossy_inbound());
     let needs_help = !path.works() && path.mode() == Mode::Bond;
     let switched_off = path.mode() == Mode::Off && path.is_named();
     if let Some(best) = other.filter(|_| spared || needs_help) {

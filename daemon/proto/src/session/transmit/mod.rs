@@ -10,6 +10,7 @@ pub(crate) use batch::Batch;
 pub(crate) use control::Control;
 
 use super::agreement::Agreement;
+use super::events::Events;
 use super::paths::Paths;
 use super::plan::Plan;
 use super::receiver::Receiver;
@@ -24,6 +25,7 @@ pub(crate) struct Context<'a> {
     pub paths: &'a mut Paths,
     pub timers: &'a mut Timers,
     pub drops: &'a mut DropCounts,
+    pub events: &'a mut Events,
     pub agreement: &'a Agreement,
     pub plan: &'a Plan,
     /// When a packet last passed in either direction.

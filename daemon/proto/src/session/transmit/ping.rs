@@ -5,11 +5,14 @@ use std::time::Duration;
 use super::Context;
 use crate::session::Role;
 use crate::session::delay::MAX_ACK_DELAY;
-use crate::session::paths::{Path, Silence};
-use crate::{Mode, Time};
+use crate::session::paths::{MAX_KEEPALIVE, Path, Silence};
+use crate::{Link, Mode, Time};
 
-/// An idle path is pinged this often: well within a NAT's 30 s, with time for a few retries.
-const KEEPALIVE: Duration = Duration::from_secs(20);
+/// A path in use has its keepalive tried once there has been no traffic for this long.
+const TRIAL_AFTER_IDLE: Duration = Duration::from_secs(5);
+
+/// While a degraded path has given its traffic up, it is measured with pings this far apart.
+const DEGRADED_REFRESH: Duration = Duration::from_millis(50);
 
 /// While there is traffic, a bonded path that gets none of it has its delay measured this often;
 /// and more often while there is a backlog that it might help with.
@@ -61,17 +64,35 @@ pub(super) fn due(cx: &Context, now: Time, at: usize, notice_at: Option<Time>) -
     // After traffic stops the pings thin out slowly, so that a restart of the peer is seen soon.
     let contact = asked.max(health.heard_at().unwrap_or_default());
     let trailing = contact + (contact - cx.active_at).max(REFRESH);
+    let relieved = || cx.plan.schedule().best().is_some_and(|best| cx.paths[best].mode() > path.mode());
+    let idle = dialler.then(|| {
+        let usual = asked + path.keepalive_interval();
+        path.keepalive().trial_end().unwrap_or(if best { usual.min(trailing) } else { usual })
+    });
     [
         notice,
         path.wants_ping().then_some(now),
+        path.ping_requested_at(),
         stalled.then(|| asked + path.delay().timeout() + MAX_ACK_DELAY),
         (busy && path.mode() == Mode::Bond).then(|| asked + refresh),
-        dialler.then(|| asked + KEEPALIVE),
-        (dialler && best).then_some(trailing),
+        (busy && path.is_degraded() && relieved()).then(|| asked + DEGRADED_REFRESH),
+        idle,
+        trial_due(cx, at),
     ]
     .into_iter()
     .flatten()
     .min()
+}
+
+/// When a ping may start a trial of the keepalive. Traffic would void it.
+pub(super) fn trial_due(cx: &Context, at: usize) -> Option<Time> {
+    let path = &cx.paths[at];
+    if cx.paths.role() == Role::Listener || !path.works() || path.is_stream() {
+        return None;
+    }
+    let due = path.keepalive().trial_due()?;
+    let in_use = path.mode() == Mode::Bond || cx.plan.schedule().in_use(at);
+    Some(if in_use { due.max(cx.active_at + TRIAL_AFTER_IDLE) } else { due })
 }
 
 fn retry_due(cx: &Context, now: Time, path: &Path, silence: Silence, busy: bool) -> Option<Time> {
@@ -89,12 +110,16 @@ fn retry_due(cx: &Context, now: Time, path: &Path, silence: Silence, busy: bool)
         _ if busy && needed => BUSY_RETRY,
         false => IDLE_RETRY,
         true if needed => LONG_RETRY,
-        true => KEEPALIVE,
+        true => MAX_KEEPALIVE,
     };
     let shortest = (path.delay().min_rtt() / 4)
         .clamp(MIN_FIRST_RETRY, MAX_FIRST_RETRY)
         .max(path.controller().capacity().time_for(RETRY_SPACING));
     let asked = path.health().asked_at();
     let divisor = if alone && busy { ONLY_PATH_BACKOFF_DIVISOR } else { BACKOFF_DIVISOR };
-    Some(asked + ((asked - silence.since) / divisor).max(shortest).min(longest))
+    let pause = ((asked - silence.since) / divisor).max(shortest).min(longest);
+    let metered = if path.is_metered() { Link::metered_pause(asked - silence.since) } else { Duration::ZERO };
+    // A stream loses no ping, so more of them would only queue behind the first.
+    let stream = if path.is_stream() { BUSY_RETRY } else { Duration::ZERO };
+    Some(asked + pause.max(metered).max(stream))
 }

@@ -10,7 +10,9 @@ use crate::session::repair::Offer;
 use crate::session::scheduler::ScheduledPath;
 use crate::session::sender::Symbol;
 use crate::session::timers::Timer;
-use crate::session::wire::{Class, Frame, SYMBOL_HEADER, SYMBOL_OVERHEAD, SymbolHeader, Writer};
+use crate::session::wire::{
+    Class, Frame, MIDDLE_OVERHEAD, PART_OVERHEAD, SYMBOL_HEADER, SYMBOL_OVERHEAD, SymbolHeader, Writer,
+};
 use crate::{Time, Transmit};
 
 /// A path that was not worth using is measured again after this long: seldom enough to waste little.
@@ -52,6 +54,9 @@ pub(super) fn send_bulk(cx: &mut Context, batch: &mut Batch) -> Option<Transmit>
     let every_path = cx.sender.sends_low_priority();
     let worthwhile = |each: &ScheduledPath| each.worthwhile || every_path;
     for &scheduled in paths.iter().filter(|each| lasting || worthwhile(each) && !each.overflow) {
+        if lasting {
+            cx.paths.note_backlog(now, scheduled.index, cx.events);
+        }
         let path = &mut cx.paths[scheduled.index];
         let transmit = match path.request_send(now, Class::Bulk) {
             Allowance::Bytes(bytes) if worthwhile(&scheduled) => {
@@ -76,7 +81,8 @@ pub(super) fn send_bulk(cx: &mut Context, batch: &mut Batch) -> Option<Transmit>
 pub(super) fn send_low_priority(cx: &mut Context, batch: &mut Batch) -> Option<Transmit> {
     for class in Class::ALL {
         let Some(at) = cx.sender.low_priority_path(class) else { continue };
-        if let Some(route) = cx.paths[at].route().filter(|_| cx.paths[at].is_open()) {
+        if let Some(route) = cx.paths[at].route().filter(|route| cx.paths[at].is_open() && !route.is_stream())
+        {
             while !cx.paths[at].flight().is_full()
                 && let Some(symbol) = cx.sender.next_low_priority(class, at)
                 && add_symbol(cx, batch, class, at, &symbol) == Room::More
@@ -166,7 +172,8 @@ fn add_symbol(cx: &mut Context, batch: &mut Batch, class: Class, at: usize, symb
     Room::More
 }
 
-/// A segment that was cut for a larger MTU than this path's crosses it in two datagrams.
+/// A segment that was cut for a larger MTU than this path's crosses it in two datagrams, or in three
+/// if the path has turned out very narrow since. All but the last are of one size, as a batch must be.
 fn add_split(
     path: &mut Path,
     batch: &mut Batch,
@@ -180,8 +187,15 @@ fn add_split(
     header.write(&mut whole);
     encoder.write_symbol(range.clone(), header.seed, whole.reserve(encoder.symbol_len(range)));
     let len = whole.written();
-    let (head, tail) = buffer[..len].split_at(len.div_ceil(2));
+    let in_two = len.div_ceil(2) + PART_OVERHEAD <= path.max_datagram();
+    let (head, mut tail) =
+        buffer[..len].split_at(if in_two { len.div_ceil(2) } else { path.max_datagram() - PART_OVERHEAD });
     batch.add(path, &Frame::Head(head), Some(SentFrame::Other));
+    if !in_two {
+        let middle;
+        (middle, tail) = tail.split_at(path.max_datagram() - MIDDLE_OVERHEAD);
+        batch.add(path, &Frame::Middle(middle), Some(SentFrame::Other));
+    }
     batch.add(path, &Frame::Tail(tail), Some(symbol));
 }
 

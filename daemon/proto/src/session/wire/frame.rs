@@ -1,6 +1,7 @@
 //! The frames of a datagram.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use super::{Class, Feedback, Malformed, Reader, Writer};
 use crate::crypto::{HEADER, TAG};
@@ -21,12 +22,19 @@ const BULK_SYMBOL: u8 = SYMBOL + 1;
 /// Types from here up carry their length, so that a peer that does not know one can skip it.
 const SKIPPABLE: u8 = 64;
 const SETTINGS: u8 = SKIPPABLE;
+const MIDDLE: u8 = 65;
+const PING_REQUEST: u8 = 66;
+const NEW_PORT: u8 = 67;
 
 /// Sources and repairs have one header, so that full datagrams have one size and batch together.
 pub(crate) const SYMBOL_HEADER: usize = 7;
 
 /// What a datagram adds to a segment.
 pub(crate) const SYMBOL_OVERHEAD: usize = HEADER + SYMBOL_HEADER + TAG;
+
+/// What a datagram adds to a part of a symbol frame: a Head or a Tail, and a Middle with its length.
+pub(crate) const PART_OVERHEAD: usize = HEADER + 1 + TAG;
+pub(crate) const MIDDLE_OVERHEAD: usize = PART_OVERHEAD + 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SymbolHeader {
@@ -69,12 +77,17 @@ pub(crate) enum Frame<'a> {
     Response(u64),
     /// For each stream, the low 24 bits of a number below which nothing more will be sent.
     Abandon([Option<u32>; 2]),
-    /// The start of a symbol frame too long for the path. The next datagram has its `Tail`.
+    /// The start of a symbol frame too long for the path. The next datagrams have the rest.
     Head(&'a [u8]),
+    Middle(&'a [u8]),
     Tail(&'a [u8]),
     Symbol(SymbolHeader, &'a [u8]),
     /// The body of a [`Settings`](super::Settings).
     Settings(&'a [u8]),
+    /// Asks for a ping on this path after so long, unless anything more comes over it first.
+    PingRequest(Duration),
+    /// Asks the dialler to give this path a new source port.
+    NewPort,
 }
 
 impl<'a> Frame<'a> {
@@ -104,10 +117,13 @@ impl<'a> Frame<'a> {
                 kind @ SKIPPABLE.. => {
                     let len = input.varint()?;
                     let body = input.bytes(len as usize)?;
-                    if kind != SETTINGS {
-                        continue;
+                    match kind {
+                        SETTINGS => Frame::Settings(body),
+                        MIDDLE => Frame::Middle(body),
+                        PING_REQUEST => Frame::PingRequest(Duration::from_millis(Reader(body).u16()?.into())),
+                        NEW_PORT => Frame::NewPort,
+                        _ => continue,
                     }
-                    Frame::Settings(body)
                 }
                 _ => return Err(Malformed),
             }));
@@ -115,7 +131,15 @@ impl<'a> Frame<'a> {
     }
 
     pub(crate) fn is_ack_eliciting(&self) -> bool {
-        matches!(self, Frame::Ping | Frame::Probe | Frame::Head(_) | Frame::Tail(_) | Frame::Symbol(..))
+        matches!(
+            self,
+            Frame::Ping
+                | Frame::Probe
+                | Frame::Head(_)
+                | Frame::Middle(_)
+                | Frame::Tail(_)
+                | Frame::Symbol(..)
+        )
     }
 
     /// A number below 16 that tells the variants apart.
@@ -132,12 +156,18 @@ impl<'a> Frame<'a> {
             Frame::Head(_) => HEAD,
             Frame::Tail(_) => TAIL,
             Frame::Settings(_) => SYMBOL - 1,
+            Frame::Middle(_) => SYMBOL - 2,
+            Frame::PingRequest(_) => SYMBOL - 3,
+            Frame::NewPort => SYMBOL - 4,
         }
     }
 
     pub(crate) fn write(&self, out: &mut Writer) {
         let mut typed = |kind: u8, body: &[u8]| {
             out.u8(kind);
+            if kind >= SKIPPABLE {
+                out.varint(body.len() as u32);
+            }
             out.bytes(body);
         };
         match *self {
@@ -157,11 +187,10 @@ impl<'a> Frame<'a> {
                 header.write(out);
                 out.bytes(payload);
             }
-            Frame::Settings(body) => {
-                out.u8(SETTINGS);
-                out.varint(body.len() as u32);
-                out.bytes(body);
-            }
+            Frame::Settings(body) => typed(SETTINGS, body),
+            Frame::Middle(part) => typed(MIDDLE, part),
+            Frame::PingRequest(after) => typed(PING_REQUEST, &(after.as_millis() as u16).to_be_bytes()),
+            Frame::NewPort => typed(NEW_PORT, &[]),
         }
     }
 }

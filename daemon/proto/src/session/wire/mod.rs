@@ -9,7 +9,9 @@ mod settings;
 pub(crate) use chunk::{CHUNK_HEADER, Chunk, ChunkHeader, LANES, Link, TURNS, chunks};
 pub(crate) use cursor::{Reader, Writer, expand};
 pub(crate) use feedback::{Ack, Feedback, MAX_BITMAP, Report, write_feedback_head};
-pub(crate) use frame::{Frame, Frames, SYMBOL_HEADER, SYMBOL_OVERHEAD, SymbolHeader};
+pub(crate) use frame::{
+    Frame, Frames, MIDDLE_OVERHEAD, PART_OVERHEAD, SYMBOL_HEADER, SYMBOL_OVERHEAD, SymbolHeader,
+};
 pub(crate) use settings::{Settings, Uplink};
 
 use crate::DropReason;

@@ -68,15 +68,25 @@ fn the_frames_match_the_committed_vectors() {
         ("settings", written(|out| settings().write(out))),
         ("segment", written(segment)),
     ];
+    assert_vectors(&vectors, include_str!("../../../../fixtures/frames-1.txt"));
+    let optional = [
+        ("middle", frame(Frame::Middle(b"ef"))),
+        ("ping-request", frame(Frame::PingRequest(Duration::from_secs(20)))),
+        ("new-port", frame(Frame::NewPort)),
+    ];
+    assert_vectors(&optional, include_str!("../../../../fixtures/frames-1-optional.txt"));
+}
+
+fn assert_vectors(vectors: &[(&str, Vec<u8>)], fixture: &str) {
     let mut text = String::new();
     for (name, bytes) in vectors {
         writeln!(text, "{name} = {}", bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>())
             .unwrap();
-        if name != "segment" {
-            assert_eq!(frame(Frame::read(&mut Reader(&bytes)).unwrap().unwrap()), bytes, "{name}");
+        if *name != "segment" {
+            let frame = Frame::read(&mut Reader(bytes)).unwrap().unwrap();
+            assert_eq!(&written(|out| frame.write(out)), bytes, "{name}");
         }
     }
-    let fixture = include_str!("../../../../fixtures/frames-1.txt");
     let committed: Vec<_> = fixture.lines().filter(|line| !line.starts_with('#')).collect();
     assert_eq!(text.lines().collect::<Vec<_>>(), committed);
 }

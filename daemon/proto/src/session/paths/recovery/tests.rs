@@ -16,7 +16,7 @@ impl Bench {
         let mut bench =
             Bench { recovery: Recovery::new(START, Congestion::Model), health: Health::new(START) };
         bench.recovery.sample_handshake(START, RTT);
-        bench.health.validate();
+        bench.health.validate(START);
         bench
     }
 
