@@ -180,6 +180,15 @@ impl Paths {
         self.remove(at);
         self.paths[at].set_dial(now, dial);
         self.paths[at].set_link(self.links.iter().find(|link| link.interface == dial.interface));
+        self.inherit_quality(at);
+    }
+
+    /// A stream over a link that loses most of its packets answers now and then, and must not displace a backup.
+    fn inherit_quality(&mut self, at: usize) {
+        if let Some(sibling) = Paths::sibling(self, &self.paths[at]) {
+            let quality = self.paths[sibling].quality();
+            self.paths[at].inherit(quality);
+        }
     }
 
     fn remove(&mut self, at: usize) {
@@ -235,10 +244,14 @@ impl Paths {
         }
         for at in 0..self.len() {
             let uplink = uplinks.iter().find(|uplink| usize::from(uplink.path) == at);
-            if uplink.is_none_or(|uplink| uplink.name != self.paths[at].name()) {
+            let renamed = uplink.is_none_or(|uplink| uplink.name != self.paths[at].name());
+            if renamed {
                 self.hand_over_counters(at);
             }
             self.change()[at].set_uplink(now, uplink);
+            if renamed {
+                self.inherit_quality(at);
+            }
         }
     }
 

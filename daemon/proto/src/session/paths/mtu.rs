@@ -21,6 +21,8 @@ const SEARCH_AGAIN: Duration = Duration::from_secs(30);
 
 /// Large datagrams lost in a row, with a small one arriving after them, that may be a black hole.
 const BLACK_HOLE: u32 = 4;
+/// A second run must be longer, since a link that loses half of everything has many short ones.
+const SECOND_RUN: u32 = 10;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Mtu {
@@ -33,7 +35,7 @@ pub(crate) struct Mtu {
     probing: bool,
     search_at: Time,
     large_lost: Option<Run>,
-    /// When a black hole below `BASE_MTU` was first seen, until a large datagram arrives.
+    /// When a black hole was last seen, until a large datagram arrives.
     suspected_at: Option<Time>,
 }
 
@@ -85,9 +87,10 @@ impl Mtu {
         *self = Mtu { size: size.min(ceiling), ceiling, probing, ..Mtu::default() };
     }
 
-    /// Whether a datagram of this size was bound to be lost, on a path that has turned out unusually narrow.
+    /// Whether a datagram of this size may have been too large: for a path that has turned out narrow, or
+    /// that has passed nothing large since a black hole was seen.
     pub(crate) fn explains_loss_of(&self, size: u16) -> bool {
-        self.size < BASE_MTU && size > self.size
+        self.size < BASE_MTU && size > self.size || self.suspected_at.is_some() && size > MIN_MTU
     }
 
     fn candidate(&self) -> u16 {
@@ -109,6 +112,7 @@ impl Mtu {
             Verdict::Arrived | Verdict::Late => {
                 self.size = size;
                 self.tries = 0;
+                self.suspected_at = None;
             }
             Verdict::Lost if self.tries + 1 < TRIES => self.tries += 1,
             Verdict::Lost => {
@@ -156,15 +160,16 @@ impl Mtu {
     /// first was seen. Returns whether that has happened.
     pub(crate) fn detect_black_hole(&mut self, now: Time, rtt: Duration, after_silence: bool) -> bool {
         let lasting = |run: Run| after_silence || run.last - run.first >= rtt;
-        if self.large_lost.take_if(|run| run.count >= BLACK_HOLE && lasting(*run)).is_none() {
+        let second = self.size <= BASE_MTU && self.suspected_at.is_some();
+        let least = if second { SECOND_RUN } else { BLACK_HOLE };
+        if self.large_lost.take_if(|run| run.count >= least && lasting(*run)).is_none() {
             return false;
         }
-        let lower = self.next_lower();
-        if lower == MIN_MTU && self.suspected_at.replace(now).is_none() {
-            return false;
+        if second || self.size > BASE_MTU {
+            self.search_from(self.next_lower());
         }
-        self.search_from(lower);
-        lower == MIN_MTU
+        self.suspected_at = (!second).then_some(now);
+        second
     }
 }
 
@@ -219,7 +224,7 @@ mod tests {
         let at = |ms| Time::ZERO + Duration::from_millis(ms);
         let mut mtu = Mtu::default();
         let lose = |mtu: &mut Mtu, sent, seen| {
-            (0..BLACK_HOLE).for_each(|_| mtu.handle_verdict(at(sent), BASE_MTU, Verdict::Lost));
+            (0..SECOND_RUN).for_each(|_| mtu.handle_verdict(at(sent), BASE_MTU, Verdict::Lost));
             mtu.detect_black_hole(at(seen), Duration::ZERO, true);
             mtu.size()
         };

@@ -198,6 +198,9 @@ impl Path {
         let moved = self.address.offer(&dial.routes);
         self.mode = dial.mode;
         self.up = !dial.routes.is_empty();
+        if !was_open {
+            self.quality = Quality::default();
+        }
         if !self.is_open() {
             self.health.end_silence();
         } else if moved || !was_open {
@@ -218,6 +221,14 @@ impl Path {
 
     pub(super) fn absorb(&mut self, counters: &Counters) {
         self.counters.absorb(counters);
+    }
+
+    pub(super) fn quality(&self) -> Quality {
+        self.quality.clone()
+    }
+
+    pub(super) fn inherit(&mut self, quality: Quality) {
+        self.quality = quality;
     }
 
     pub(super) fn remove_dial(&mut self) {
@@ -243,6 +254,7 @@ impl Path {
         self.mode = uplink.mode;
         self.up = uplink.up;
         if was_away && self.is_open() {
+            self.quality = Quality::default();
             self.health.end_silence();
             self.reset(now);
         }
@@ -251,7 +263,6 @@ impl Path {
     /// The path leads through another network now: what was measured no longer holds.
     pub(super) fn reset(&mut self, now: Time) {
         self.recovery.reset(now);
-        self.quality = Quality::default();
         self.keepalive.reset();
         self.throttle.restart(now);
         self.health.invalidate(now, self.flight().next_number());
