@@ -1,12 +1,35 @@
 //! Links with one lasting defect or extreme each.
 
+use ctcp_proto::Mode;
+
 use super::{Case, VOICE_MS, distant, modest};
 use crate::Figure::*;
 use crate::link::{Curve, Model};
-use crate::{Duplex, Flow, Scenario, Side};
+use crate::{Action, Duplex, Flow, Scenario, Side};
 
 fn download(link: Duplex) -> Scenario {
     Scenario::bulk([link]).measure(5.0, 15.0)
+}
+
+/// A download and a call, on a link whose MTU falls at 3 s.
+fn narrowed(mtu: usize) -> Scenario {
+    let both = Scenario::bulk([modest()]).flow(Flow::call(VOICE_MS)).measure(3.0, 10.0);
+    both.at(3.0, Action::Relink(0, Box::new(modest().mtu(mtu)))).most(LostPct, 0.0).most(StallMs, 1000.0)
+}
+
+/// The flow is policed to a twentieth from 4 s on.
+fn throttled() -> Duplex {
+    modest().throttle(4.0, 0.5, 16_000)
+}
+
+/// A download and a call, with a backup beside `bonded`.
+fn backed_up(bonded: Duplex) -> Scenario {
+    Scenario::bulk([bonded, distant()]).mode(1, Mode::Backup).flow(Flow::call(VOICE_MS))
+}
+
+/// A link that loses this much from 2 s until `end`.
+fn turning_lossy(loss: f64, end: f64) -> Duplex {
+    modest().loss(Curve::spell(0.0, loss, 2.0..end))
 }
 
 pub const CASES: &[Case] = &[
@@ -57,6 +80,35 @@ pub const CASES: &[Case] = &[
         let narrow = modest().one_way(Side::Server, |down| Model { mtu: 1340, ..down });
         Scenario::bulk([narrow, distant()]).measure(5.0, 15.0).least(OfLimit, 0.82)
     }),
+    ("mtu-1124", |_| Scenario::bulk([modest().mtu(1124)]).measure(3.0, 8.0).least(OfLimit, 0.83)),
+    ("mtu-576", |_| Scenario::bulk([modest().mtu(576).loss(0.02)]).measure(3.0, 8.0).least(OfLimit, 0.75)),
+    ("mtu-falls-to-1000", |_| narrowed(1000).least(OfLimit, 0.70)),
+    ("mtu-falls-to-576", |_| narrowed(576).least(OfLimit, 0.65)),
+    ("add-narrow", |_| {
+        Scenario::bulk([modest(), Duplex::new(0.5, 20.0).mtu(576)]).measure(3.0, 8.0).least(OfBest, 0.95)
+    }),
+    ("narrow-beside-sound", |_| {
+        Scenario::bulk([modest().mtu(1124), distant()]).measure(4.0, 9.0).least(OfLimit, 0.78)
+    }),
+    ("throttled", |_| Scenario::bulk([throttled()]).measure(20.0, 24.0).least(OfLimit, 0.83)),
+    ("throttled-upload", |_| {
+        Scenario::new([throttled()]).flow(Flow::bulk().upward()).measure(20.0, 24.0).least(OfLimit, 0.83)
+    }),
+    ("throttled-in-bond", |_| {
+        Scenario::bulk([throttled(), Duplex::new(3.0, 60.0)]).measure(22.0, 26.0).least(OfLimit, 0.75)
+    }),
+    // The backup alone gives 5.4 Mbit/s.
+    ("backup-relieves", |_| {
+        backed_up(turning_lossy(0.7, 99.0)).measure(8.0, 20.0).least(Mbit, 4.8).most(GapMs, 100.0)
+    }),
+    ("backup-relieves-stalled", |_| {
+        let stalled = Duplex::new(10.0, Curve::steps(40.0, &[(2.0, 2000.0)])).queue_ms(1000.0);
+        backed_up(stalled).measure(14.0, 20.0).least(Mbit, 4.8).most(P95Ms, 100.0)
+    }),
+    ("backup-relieved", |_| {
+        backed_up(turning_lossy(0.7, 8.0)).measure(13.0, 17.0).least(Mbit, 8.5).most(LastUplinkKbit, 2.0)
+    }),
+    ("backup-spared", |_| backed_up(turning_lossy(0.25, 99.0)).measure(2.0, 12.0).most(LastUplinkKbit, 10.0)),
     ("dead-first", |_| {
         Scenario::bulk([distant().loss(1.0), modest()]).measure(2.0, 10.0).least(OfLimit, 0.87)
     }),

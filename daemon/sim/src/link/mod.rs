@@ -16,7 +16,7 @@ use std::time::Duration;
 pub use ctcp_proto::{Priority, Rate, Time};
 pub(crate) use curve::NEVER;
 pub use curve::{Curve, at_secs};
-pub use model::{Model, Policer};
+pub use model::{Model, Nat, Policer, Throttle};
 
 use crate::Rng;
 
@@ -207,13 +207,7 @@ impl<T: Clone> Link<T> {
     }
 
     fn conforms(&mut self, now: Time, size: usize) -> bool {
-        let Some(policer) = self.model.policer else { return true };
-        let spent = (self.spent.0 - policer.rate.bytes_in(now - self.spent.1)).max(0.0) + size as f64;
-        let conforms = spent <= policer.bucket as f64;
-        if conforms {
-            self.spent = (spent, now);
-        }
-        conforms
+        self.model.policer.is_none_or(|policer| policer.admits(&mut self.spent, now, size))
     }
 
     fn make_room(&mut self, size: usize, low: bool) -> bool {

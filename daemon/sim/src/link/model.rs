@@ -34,6 +34,9 @@ pub struct Model {
     /// The share of packets that arrive twice.
     pub duplicate: f64,
     pub policer: Option<Policer>,
+    /// These two act on a simulated tunnel's flows. The NAT is that of the way up.
+    pub throttle: Option<Throttle>,
+    pub nat: Option<Nat>,
     /// Larger packets vanish without an ICMP error.
     pub mtu: usize,
     /// Serves low-priority packets only while no others wait, and drops them first.
@@ -47,6 +50,33 @@ pub struct Model {
 pub struct Policer {
     pub rate: Rate,
     pub bucket: usize,
+}
+
+impl Policer {
+    /// Whether a packet passes. `spent` is what the bucket lacked of being full, and when.
+    pub(crate) fn admits(self, spent: &mut (f64, Time), now: Time, size: usize) -> bool {
+        let lacking = (spent.0 - self.rate.bytes_in(now - spent.1)).max(0.0) + size as f64;
+        let admitted = lacking <= self.bucket as f64;
+        if admitted {
+            *spent = (lacking, now);
+        }
+        admitted
+    }
+}
+
+/// A policer for the one flow that is in use at the time `from`.
+#[derive(Clone, Copy, Debug)]
+pub struct Throttle {
+    pub from: Time,
+    pub policer: Policer,
+}
+
+/// Lets nothing in once the client has sent nothing for `timeout`.
+#[derive(Clone, Copy, Debug)]
+pub struct Nat {
+    pub timeout: Duration,
+    /// Whether the next mapping has the same port.
+    pub keeps_port: bool,
 }
 
 impl Model {
@@ -67,6 +97,8 @@ impl Model {
             reorder_by: Duration::ZERO,
             duplicate: 0.0,
             policer: None,
+            throttle: None,
+            nat: None,
             mtu: 1500,
             strict_priority: false,
             newest_low_first: false,
@@ -96,6 +128,7 @@ impl Model {
             delay_ms: self.delay_ms.at(Time::ZERO).into(),
             loss: self.loss.at(Time::ZERO).into(),
             outages: Vec::new(),
+            throttle: None,
             ..self.clone()
         }
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use ctcp_proto::Rate;
 
 use super::Side;
-use crate::link::{Curve, Model, Policer};
+use crate::link::{Curve, Model, Nat, Policer, Throttle, at_secs};
 
 /// A two-way link, for the simulator and the lab alike. What is set applies to both directions, unless its name says otherwise.
 #[derive(Clone, Debug)]
@@ -95,6 +95,17 @@ impl Duplex {
 
     pub fn policer(self, mbit: f64, bucket: usize) -> Duplex {
         self.both(|model| Model { policer: Some(Policer { rate: Rate::from_mbit(mbit), bucket }), ..model })
+    }
+
+    /// Polices the flow that is in use at this second, and no later one.
+    pub fn throttle(self, second: f64, mbit: f64, bucket: usize) -> Duplex {
+        let policer = Policer { rate: Rate::from_mbit(mbit), bucket };
+        self.both(|model| Model { throttle: Some(Throttle { from: at_secs(second), policer }), ..model })
+    }
+
+    pub fn nat(self, seconds: f64, keeps_port: bool) -> Duplex {
+        let nat = Nat { timeout: Duration::from_secs_f64(seconds), keeps_port };
+        self.one_way(Side::Client, |up| Model { nat: Some(nat), ..up })
     }
 
     pub fn mtu(self, mtu: usize) -> Duplex {

@@ -8,6 +8,7 @@ use ctcp_proto::{Dial, Event, Packet, Route, SocketId, Time};
 use super::host::Host;
 use super::wire::{Label, Wire};
 use crate::buffer::Buffer;
+use crate::link::{NEVER, Nat};
 use crate::{Action, Rng, Side, Tunnel};
 
 const SERVER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 4885);
@@ -16,8 +17,9 @@ const FIRST_PORT: u16 = 40_000;
 /// The client's socket on one uplink.
 struct Socket {
     id: SocketId,
-    /// What the uplink's NAT maps it to.
+    /// What the uplink's NAT maps it to, and until when.
     port: u16,
+    mapped_until: Time,
     plugged: bool,
 }
 
@@ -44,8 +46,9 @@ impl Pair {
         let mut rng = Rng::new(seed);
         let hosts = Side::BOTH.map(|side| Host::new(Time::ZERO, side, tunnel, rng.bits()));
         let opened = tunnel.uplinks.len() as u32;
-        let sockets =
-            (0..opened).map(|id| Socket { id: SocketId(id), port: FIRST_PORT, plugged: true }).collect();
+        let sockets = (0..opened)
+            .map(|id| Socket { id: SocketId(id), port: FIRST_PORT, mapped_until: NEVER, plugged: true })
+            .collect();
         let mut pair = Pair {
             number,
             tunnel: tunnel.clone(),
@@ -95,7 +98,9 @@ impl Pair {
         }
         let socket = &self.sockets[label.uplink];
         let route = match to {
-            Side::Client if !socket.plugged || socket.port != label.port => return,
+            Side::Client if !socket.plugged || socket.port != label.port || socket.mapped_until < now => {
+                return;
+            }
             Side::Client => socket.route(),
             Side::Server => {
                 let remote = (Ipv4Addr::new(198, 51, 100, label.uplink as u8), label.port).into();
@@ -116,8 +121,11 @@ impl Pair {
         deliver: &mut dyn FnMut(Packet<'_>),
     ) {
         self.hosts[from as usize].drain(now, buffer, deliver, |transmit, bytes| {
-            let Some((uplink, port)) = exit(&self.sockets, from, transmit.route) else { return };
+            let Some((uplink, mut port)) = exit(&self.sockets, from, transmit.route) else { return };
             let wire = &mut wires[self.tunnel.uplinks[uplink].link][from as usize];
+            if let (Side::Client, Some(nat)) = (from, wire.nat()) {
+                port = self.sockets[uplink].renew_mapping(now, nat);
+            }
             for datagram in bytes.chunks(transmit.stride) {
                 wire.send(
                     now,
@@ -192,6 +200,13 @@ impl Pair {
 }
 
 impl Socket {
+    /// Returns the port.
+    fn renew_mapping(&mut self, now: Time, nat: Nat) -> u16 {
+        self.port += u16::from(self.mapped_until < now && !nat.keeps_port);
+        self.mapped_until = now + nat.timeout;
+        self.port
+    }
+
     fn route(&self) -> Route {
         Route { socket: self.id, local: None, remote: SERVER }
     }

@@ -3,7 +3,7 @@
 use ctcp_proto::{Packet, Priority, Time};
 
 use crate::buffer::Buffer;
-use crate::link::{Link, Model, NEVER};
+use crate::link::{Link, Model, NEVER, Nat};
 use crate::report::{Fingerprint, LinkSample};
 use crate::traffic::ip::{self, IP_HEADER, UDP_HEADER};
 
@@ -28,13 +28,15 @@ pub struct Wire {
     due: Time,
     /// The bytes that it could have delivered, and until when they are counted.
     capacity: (f64, Time),
+    /// The port that is throttled, and the state of its bucket.
+    throttled: Option<(u16, (f64, Time))>,
     fingerprint: Fingerprint,
 }
 
 impl Wire {
     pub fn new(model: Model, seed: u64) -> Wire {
         let (link, fingerprint) = (Link::new(model, seed), Fingerprint::default());
-        Wire { link, due: NEVER, capacity: (0.0, Time::ZERO), fingerprint }
+        Wire { link, due: NEVER, capacity: (0.0, Time::ZERO), throttled: None, fingerprint }
     }
 
     pub fn fingerprint(&self) -> Fingerprint {
@@ -45,9 +47,19 @@ impl Wire {
         self.due
     }
 
+    pub fn nat(&self) -> Option<Nat> {
+        self.link.model().nat
+    }
+
     pub fn send(&mut self, now: Time, label: Option<Label>, priority: Priority, bytes: &[u8]) {
         let size = bytes.len() + if label.is_some() { IP_HEADER + UDP_HEADER } else { 0 };
         self.fingerprint.record(now, bytes);
+        if let Some((throttle, label)) = self.link.model().throttle.filter(|it| it.from <= now).zip(label) {
+            let (port, spent) = self.throttled.get_or_insert((label.port, (0.0, now)));
+            if *port == label.port && !throttle.policer.admits(spent, now, size) {
+                return;
+            }
+        }
         self.link.send(now, size, priority, Datagram { label, bytes: Buffer::new(bytes) });
         self.update_due();
     }

@@ -1,7 +1,7 @@
 //! The session on hostile links. Every run also checks that packets leave intact, once and in order.
 
 use ctcp_proto::tuning::Profile;
-use ctcp_proto::{Knob, Setting};
+use ctcp_proto::{Knob, Mode, Setting};
 use ctcp_sim::{Action, Duplex, Figure, Flow, Report, Rng, Scenario, Side};
 
 use crate::{SEED, case};
@@ -107,9 +107,73 @@ fn a_transfer_goes_on_when_16_bit_counters_wrap() {
     assert!(report.figure(Figure::StallMs) < Some(200.0), "{report}");
 }
 
+/// Three minutes without traffic, over a bonded uplink and a backup.
+fn idle(links: [Duplex; 2], seed: u64) -> Report {
+    Scenario { sample_ms: 1000.0, ..Scenario::new(links) }
+        .mode(1, Mode::Backup)
+        .measure(10.0, 180.0)
+        .run(seed)
+}
+
+fn keepalives(report: &Report) -> Vec<f64> {
+    report.status(Side::Client).paths.iter().map(|path| path.keepalive_s).collect()
+}
+
+#[test]
+fn each_uplink_learns_how_soon_its_nat_forgets() {
+    for keeps_port in [false, true] {
+        for (timeouts, expected) in [([15.0, 30.0], [10.0, 20.0]), ([3.0, 8.0], [2.5, 5.0])] {
+            for rtt in [2.0, 700.0] {
+                let links = timeouts.map(|seconds| Duplex::new(10.0, rtt).nat(seconds, keeps_port));
+                assert_eq!(keepalives(&idle(links, SEED)), expected, "{keeps_port} {rtt}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_packet_reaches_an_idle_client_behind_a_forgetful_nat_at_once() {
+    for start in [70.0, 76.0, 82.0, 88.0] {
+        let scenario = Scenario::new([Duplex::new(10.0, 40.0).nat(8.0, false)]);
+        let report =
+            scenario.flow(Flow::flood(0.1).during(start..start + 0.5)).measure(start, 95.0).run(SEED);
+        let flow = &report.flows[0];
+        assert!(flow.sent > 0 && flow.delays.len() as u64 == flow.sent, "{flow:?}");
+        assert!(flow.delays.iter().all(|delay| delay.as_millis() < 30), "{flow:?}");
+    }
+}
+
+#[test]
+fn loss_is_not_taken_for_a_nat_and_an_idle_tunnel_stays_cheap() {
+    for seed in 0..8 {
+        let report = idle([0.02, 0.2].map(|loss| Duplex::new(10.0, 40.0).loss(loss)), seed);
+        assert_eq!(keepalives(&report), [20.0; 2], "seed {seed}");
+        assert!(report.figure(Figure::WireKbit) < Some(0.5), "{report}");
+    }
+}
+
 #[test]
 fn a_seed_always_gives_the_same_run_and_another_seed_does_not() {
     let scenario = case("laptop").measure(0.0, 1.0);
     assert!(scenario.run(1).samples == scenario.run(1).samples);
     assert!(scenario.run(1).samples != scenario.run(2).samples);
+}
+
+#[test]
+fn lone_packets_cross_a_narrow_link() {
+    for mtu in [576, 1124] {
+        let lone = Scenario::new([Duplex::new(10.0, 40.0).mtu(mtu)]).flow(Flow::flood(0.01));
+        let report = lone.measure(0.0, 6.0).run(SEED);
+        let flow = &report.flows[0];
+        assert!(flow.sent > 3 && flow.delays.len() as u64 == flow.sent, "{flow:?}");
+    }
+}
+
+#[test]
+fn heavy_loss_is_not_taken_for_a_narrow_link() {
+    for seed in 0..4 {
+        let report = Scenario::bulk([Duplex::new(4.0, 40.0).loss(0.5)]).measure(0.0, 10.0).run(seed);
+        let mtu = |sample: &ctcp_sim::report::Sample| sample.tunnels[0][Side::Server as usize].paths[0].mtu;
+        assert!(report.samples.iter().all(|sample| mtu(sample) >= 1280), "seed {seed}");
+    }
 }
