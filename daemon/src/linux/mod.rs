@@ -20,6 +20,7 @@ mod resolv_conf;
 mod service;
 mod sockets;
 mod task;
+mod tcp;
 mod token;
 mod tun;
 mod udp;
@@ -38,6 +39,7 @@ pub mod parsers {
     pub use super::names::parse_answer;
     pub use super::netlink::messages;
     pub use super::resolv_conf::parse as parse_resolv_conf;
+    pub use super::tcp::{Codec, Request as UpgradeRequest};
     pub use super::tun::{Offloaded, Unreachables, VIRTIO_HEADER, unwrap};
     pub use super::uplinks::{Ledger, Record};
 }

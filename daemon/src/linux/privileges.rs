@@ -32,7 +32,11 @@ pub fn restrict(config_file: &Path, interface: &Interface) -> Result<(), Error> 
 fn needed(config_file: &Path, interface: &Interface) -> CapsHashSet {
     // Kernels before 5.7 ask for CAP_NET_RAW to bind a socket to an interface.
     let mut needed = CapsHashSet::from([Capability::CAP_NET_ADMIN, Capability::CAP_NET_RAW]);
-    if interface.listen_port.is_some_and(|port| port < FIRST_UNPRIVILEGED_PORT) {
+    if [interface.listen_port, interface.listen_tcp_port]
+        .into_iter()
+        .flatten()
+        .any(|port| port < FIRST_UNPRIVILEGED_PORT)
+    {
         needed.insert(Capability::CAP_NET_BIND_SERVICE);
     }
     // After `sudo ctcpd --config ~/laptop.toml`, a reload must still get into that home directory.

@@ -14,10 +14,10 @@ pub enum Source {
     Tun,
     /// Anything that is not on the path of a packet: netlink, signals, tasks, the control socket.
     Housekeeping,
-    Udp(SocketId),
+    Socket(SocketId),
 }
 
-const FIRST_UDP: usize = 3;
+const FIRST_SOCKET: usize = 3;
 
 impl Source {
     pub fn token(self) -> Token {
@@ -25,7 +25,7 @@ impl Source {
             Source::Timer => 0,
             Source::Tun => 1,
             Source::Housekeeping => 2,
-            Source::Udp(id) => FIRST_UDP + id.0 as usize,
+            Source::Socket(id) => FIRST_SOCKET + id.0 as usize,
         })
     }
 
@@ -34,7 +34,7 @@ impl Source {
             0 => Source::Timer,
             1 => Source::Tun,
             2 => Source::Housekeeping,
-            n => Source::Udp(SocketId((n - FIRST_UDP) as u32)),
+            n => Source::Socket(SocketId((n - FIRST_SOCKET) as u32)),
         }
     }
 

@@ -21,6 +21,15 @@ impl PeerAddress {
             PeerAddress::Name { port, .. } => *port,
         }
     }
+
+    pub fn with_port(&self, port: u16) -> PeerAddress {
+        let mut other = self.clone();
+        match &mut other {
+            PeerAddress::Ip(address) => address.set_port(port),
+            PeerAddress::Name { port: own, .. } => *own = port,
+        }
+        other
+    }
 }
 
 impl FromStr for PeerAddress {

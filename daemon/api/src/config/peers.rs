@@ -21,9 +21,6 @@ const DEFAULT_NAME_LENGTH: usize = 8;
 /// Every uplink sends its handshakes to each endpoint.
 const MAX_ENDPOINTS: usize = 8;
 
-/// One of each form. An uplink that passes no UDP tries them side by side.
-const MAX_FALLBACKS: usize = 2;
-
 /// In seconds. A NAT may forget a flow after two minutes, even by the standard (RFC 4787).
 const KEEPALIVES: RangeInclusive<u64> = 1..=120;
 
@@ -120,8 +117,10 @@ fn endpoints(field: Field<'_>) -> Result<Vec<PeerAddress>, Flaw> {
 fn fallbacks(field: Field<'_>) -> Result<Vec<Fallback>, Flaw> {
     let fallbacks = field.list(str::parse)?;
     match fallbacks.len() {
-        ..=MAX_FALLBACKS => Ok(fallbacks),
-        count => Err(field.flaw(format!("fallback has {count} entries: keep {MAX_FALLBACKS} at most"))),
+        ..=Fallback::MAX_PER_PEER => Ok(fallbacks),
+        count => {
+            Err(field.flaw(format!("fallback has {count} entries: keep {} at most", Fallback::MAX_PER_PEER)))
+        }
     }
 }
 

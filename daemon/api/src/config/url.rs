@@ -21,9 +21,21 @@ pub enum Fallback {
 }
 
 impl Fallback {
+    /// One of each form, or of each address family. An uplink that passes no UDP tries them side by side.
+    pub const MAX_PER_PEER: usize = 2;
+
     pub fn address(&self) -> &PeerAddress {
         let (Fallback::Tcp(address) | Fallback::Wss { address, .. }) = self;
         address
+    }
+
+    /// The host and port as its URL has them.
+    pub fn authority(&self) -> String {
+        let whole = self.address().to_string();
+        match (self, whole.strip_suffix(&format!(":{HTTPS_PORT}"))) {
+            (Fallback::Wss { .. }, Some(host)) => host.to_owned(),
+            _ => whole,
+        }
     }
 }
 
@@ -48,11 +60,8 @@ impl FromStr for Fallback {
 impl fmt::Display for Fallback {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Fallback::Tcp(address) => write!(f, "tcp://{address}"),
-            Fallback::Wss { address, path } => {
-                let (authority, usual) = (address.to_string(), format!(":{HTTPS_PORT}"));
-                write!(f, "wss://{}{path}", authority.strip_suffix(&usual).unwrap_or(&authority))
-            }
+            Fallback::Tcp(_) => write!(f, "tcp://{}", self.authority()),
+            Fallback::Wss { path, .. } => write!(f, "wss://{}{path}", self.authority()),
         }
     }
 }

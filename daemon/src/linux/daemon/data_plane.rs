@@ -1,6 +1,6 @@
 //! The path of a packet: between the TUN device, the protocol and the sockets.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::ErrorKind;
 use std::net::IpAddr;
 
@@ -14,7 +14,7 @@ use crate::linux::sockets::Sockets;
 use crate::linux::token::Source;
 use crate::linux::tun::{self, Tun, Unreachables};
 use crate::linux::uplinks::Topology;
-use crate::protocol::{DropReason, Endpoint, MAX_BATCH, Packet, SocketId, Time};
+use crate::protocol::{Carrier, DropReason, Endpoint, MAX_BATCH, Packet, SocketId, Time};
 
 /// What one source may bring in before the others and the sender get their turn. Each is some 100 µs
 /// of work: long enough to fill GSO batches, too short for a flood to delay anything noticeably.
@@ -35,7 +35,8 @@ pub struct DataPlane {
     tun_ready: bool,
     unreachables: Unreachables,
     sockets: Sockets,
-    listeners: Vec<SocketId>,
+    /// By their port.
+    listeners: BTreeMap<(Carrier, u16), Vec<SocketId>>,
     /// One packet from the device, or one batch for a socket.
     buffer: Vec<u8>,
     /// What [`Topology::egress_override`] has said of the clients of the listeners; zero for "none".
@@ -54,7 +55,7 @@ impl DataPlane {
             tun_ready: false,
             unreachables: Unreachables::default(),
             sockets: Sockets::new(registry, interface.offload)?,
-            listeners: Vec::new(),
+            listeners: BTreeMap::new(),
             buffer: vec![0; tun::READ_BUFFER.max(MAX_BATCH)],
             route_cache: HashMap::new(),
         })
@@ -77,10 +78,26 @@ impl DataPlane {
         self.tun.has_offload()
     }
 
-    /// Listens on `port`, and returns the former listeners for closing. A failure changes nothing.
-    pub fn listen(&mut self, port: Option<u16>) -> Result<Vec<SocketId>, Error> {
-        let listeners = port.map_or(Ok(Vec::new()), |port| self.sockets.listen(port))?;
-        Ok(std::mem::replace(&mut self.listeners, listeners))
+    /// Listens on the ports of `interface`, and returns the former listeners for closing. A failure changes nothing.
+    pub fn listen(&mut self, interface: &Interface) -> Result<Vec<SocketId>, Error> {
+        let ports = [(Carrier::Udp, interface.listen_port), (Carrier::Tcp, interface.listen_tcp_port)];
+        let wanted: Vec<_> = ports.into_iter().filter_map(|(carrier, port)| Some((carrier, port?))).collect();
+        let mut opened = BTreeMap::new();
+        for &(carrier, port) in wanted.iter().filter(|key| !self.listeners.contains_key(key)) {
+            match self.sockets.listen(carrier, port) {
+                Ok(listeners) => opened.insert((carrier, port), listeners),
+                Err(error) => {
+                    opened.into_values().flatten().for_each(|listener| self.sockets.close(listener));
+                    return Err(error);
+                }
+            };
+        }
+        self.listeners.append(&mut opened);
+        Ok(self
+            .listeners
+            .extract_if(.., |key, _| !wanted.contains(key))
+            .flat_map(|(_, former)| former)
+            .collect())
     }
 
     pub fn close_sockets(&mut self, sockets: Vec<SocketId>) {
@@ -94,54 +111,51 @@ impl DataPlane {
     /// Notes that the device or a socket may have work.
     pub fn mark_ready(&mut self, source: Source) {
         match source {
-            Source::Tun => self.mark_tun_ready(),
-            Source::Udp(socket) => self.mark_socket_ready(socket),
+            Source::Tun => self.tun_ready = true,
+            Source::Socket(socket) => self.sockets.mark_ready(socket),
             Source::Timer | Source::Housekeeping => {}
         }
     }
 
     /// When [`DataPlane::handle_timers`] is next due. Valid once [`DataPlane::transmit`] has sent all.
     pub fn poll_timeout(&mut self) -> Option<Time> {
-        self.endpoint.poll_timeout()
+        clock::earliest([self.endpoint.poll_timeout(), self.sockets.tcp.poll_timeout()])
     }
 
     /// Why the fallbacks that are being tried do not connect.
     pub fn fallback_failures(&self) -> Vec<String> {
-        Vec::new()
-    }
-
-    pub fn mark_tun_ready(&mut self) {
-        self.tun_ready = true;
-    }
-
-    pub fn mark_socket_ready(&mut self, socket: SocketId) {
-        self.sockets.mark_ready(socket);
+        self.sockets.tcp.failures(clock::now())
     }
 
     /// Whether the device or a socket may have more to read.
     pub fn has_input(&self) -> bool {
-        self.tun_ready || self.sockets.any_ready()
+        self.tun_ready || self.sockets.udp.any_ready() || self.sockets.tcp.any_ready()
     }
 
     /// Sockets to device. Tells whether anything came.
     pub fn receive(&mut self) -> bool {
         let DataPlane { sockets, endpoint, tun, tun_ready, .. } = self;
         let mut datagrams = 0;
-        while sockets.any_ready() && datagrams < DATAGRAMS_PER_TURN {
+        while sockets.udp.any_ready() && datagrams < DATAGRAMS_PER_TURN {
             // Read after the datagrams are in hand. An earlier time would make them seem to have
             // come faster than the path allows, and every later one seem to have queued.
             let mut arrived = None;
-            datagrams += sockets.receive(|route, datagram| {
+            datagrams += sockets.udp.receive(|route, datagram| {
                 let now = *arrived.get_or_insert_with(clock::now);
                 endpoint.handle_datagram(now, route, datagram, &mut |packet| deliver(tun, tun_ready, packet));
             });
         }
-        datagrams > 0
+        let streams = sockets.tcp.any_ready();
+        if streams {
+            sockets.tcp.serve(endpoint, &mut |packet| deliver(tun, tun_ready, packet));
+        }
+        datagrams > 0 || streams
     }
 
     /// Runs the protocol's timers, which may release packets to the device.
     pub fn handle_timers(&mut self, now: Time) {
-        let DataPlane { endpoint, tun, tun_ready, .. } = self;
+        let DataPlane { sockets, endpoint, tun, tun_ready, .. } = self;
+        sockets.tcp.handle_timeout(now, endpoint);
         endpoint.handle_timers(now, &mut |packet| deliver(tun, tun_ready, packet));
     }
 
@@ -175,8 +189,13 @@ impl DataPlane {
         while transmits < TRANSMITS_PER_TURN && bytes < SENT_BYTES_PER_TURN {
             let Some(transmit) = self.endpoint.poll_transmit(now, &mut self.buffer) else { return true };
             let route = transmit.route;
-            let interface = if route.local.is_some() { self.egress(route.remote.ip(), topology) } else { 0 };
-            self.sockets.send(&transmit, &self.buffer, interface);
+            if route.socket.carrier().is_stream() {
+                self.sockets.tcp.send(now, &transmit, &self.buffer, &mut self.endpoint);
+            } else {
+                let interface =
+                    if route.local.is_some() { self.egress(route.remote.ip(), topology) } else { 0 };
+                self.sockets.udp.send(&transmit, &self.buffer, interface);
+            }
             transmits += 1;
             bytes += transmit.len;
         }

@@ -24,7 +24,7 @@ impl Daemon {
         let tun = claim(|| Tun::open(&interface.name, interface.offload))?;
         let control = claim(|| control::Server::bind(&interface.control_socket, reactor.registry()))?;
         let mut data_plane = DataPlane::new(interface, tun, reactor.registry())?;
-        claim(|| data_plane.listen(interface.listen_port))?;
+        claim(|| data_plane.listen(interface))?;
         privileges::restrict(config.path(), interface)?;
 
         reactor.watch(&supervisor)?;
@@ -68,8 +68,13 @@ impl Daemon {
     }
 
     fn announce(&mut self) {
-        let Interface { name, private_key, listen_port, .. } = self.config.interface();
-        let role = listen_port.map(|port| format!(", listening on UDP port {port}")).unwrap_or_default();
+        let Interface { name, private_key, listen_port, listen_tcp_port, .. } = self.config.interface();
+        let listening =
+            |kind, port: &Option<u16>| port.map(|port| format!(", listening on {kind} port {port}"));
+        let role: String = [listening("UDP", listen_port), listening("TCP", listen_tcp_port)]
+            .into_iter()
+            .flatten()
+            .collect();
         log::info!(
             "ctcpd {}: {name} is up with public key {}{role}",
             env!("CARGO_PKG_VERSION"),

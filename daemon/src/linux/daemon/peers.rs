@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::data_plane::DataPlane;
 use crate::config::{self, Config, PeerAddress};
-use crate::linux::udp::Sockets;
+use crate::linux::sockets::Sockets;
 use crate::linux::uplinks::{DialContext, Dialer};
 use crate::protocol::crypto::PublicKey;
 use crate::protocol::{Endpoint, PeerId, Setting, Time, Tuning};
@@ -20,6 +20,7 @@ pub struct Peers {
 pub struct Peer {
     id: PeerId,
     config: config::Peer,
+    endpoints: Vec<PeerAddress>,
     dialer: Dialer,
     /// Whether the log has told of a second machine with its key.
     duplicate_logged: bool,
@@ -62,9 +63,13 @@ impl Peers {
             if config.endpoints.is_empty() && dialer.close(sockets) {
                 endpoint.set_dials(now, id, &[]);
             }
+            dialer.configure(config);
             self.order.push(id);
-            self.by_id
-                .insert(id, Peer { id, config: config.clone(), dialer, duplicate_logged: false, tuning });
+            let endpoints = config.addresses().cloned().collect();
+            self.by_id.insert(
+                id,
+                Peer { id, config: config.clone(), endpoints, dialer, duplicate_logged: false, tuning },
+            );
         }
     }
 
@@ -100,10 +105,7 @@ impl Peers {
             None => self.by_id.range_mut(..),
         };
         for (&id, peer) in chosen.filter(|(_, peer)| !peer.config.endpoints.is_empty()) {
-            if let Some(dials) = peer.dialer.update(&peer.config.endpoints, context) {
-                log::debug!("{} is dialled over {dials:?}", peer.config.name);
-                endpoint.set_dials(now, id, dials);
-            }
+            peer.dialer.update(now, (id, &peer.config), context, endpoint);
         }
     }
 }
@@ -117,8 +119,9 @@ impl Peer {
         &self.config.name
     }
 
+    /// Those of its fallbacks too.
     pub fn endpoints(&self) -> &[PeerAddress] {
-        &self.config.endpoints
+        &self.endpoints
     }
 
     /// Warns once between reloads, so that a peer cannot use up the log's budget for warnings.

@@ -41,8 +41,7 @@ impl Daemon {
         let (old, new) = (self.config.get(), file.get());
         let rekeyed = new.interface.private_key != old.interface.private_key;
         let endpoint = rekeyed.then(|| new_endpoint(&new.interface)).transpose()?;
-        let moved = new.interface.listen_port != old.interface.listen_port;
-        let old_listeners = moved.then(|| self.data_plane.listen(new.interface.listen_port)).transpose()?;
+        let old_listeners = self.data_plane.listen(&new.interface)?;
 
         let network = &self.watcher.topology().network;
         self.host.reconfigure(&old.interface, &new.interface, network, &self.reactor, &mut self.problems);
@@ -53,7 +52,7 @@ impl Daemon {
             self.peers.clear(sockets);
             *endpoint = fresh;
         }
-        self.data_plane.close_sockets(old_listeners.unwrap_or_default());
+        self.data_plane.close_sockets(old_listeners);
         for &knob in Knob::ALL.iter().filter(|knob| new.tuning.get(**knob) != old.tuning.get(**knob)) {
             self.peers.tune(now, None, new.tuning.get(knob), self.data_plane.endpoint_mut());
         }

@@ -5,14 +5,13 @@ mod sys;
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
-use std::io::{self, ErrorKind};
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::AsFd;
 use std::rc::Rc;
 
 use mio::Registry;
 
-use super::error::Error;
 use super::netlink::Family;
 use super::token::Source;
 use crate::protocol::{Priority, Route, SocketId, Transmit};
@@ -28,7 +27,7 @@ const CS1: u8 = 8 << 2;
 /// Counts the IP bytes that an uplink's sockets send and receive.
 pub type Meter = Rc<Cell<u64>>;
 
-pub struct Sockets {
+pub struct Datagrams {
     registry: Registry,
     open: BTreeMap<SocketId, Entry>,
     /// Those that may have datagrams waiting, in the order of their turns.
@@ -46,12 +45,12 @@ struct Entry {
     ready: bool,
 }
 
-impl Sockets {
-    pub fn new(registry: &Registry, offload: bool) -> io::Result<Sockets> {
+impl Datagrams {
+    pub fn new(registry: &Registry, offload: bool) -> io::Result<Datagrams> {
         // There is a socket for each dialled peer and uplink, and the usual soft limit is only 1024.
         sys::raise_descriptor_limit();
         let registry = registry.try_clone()?;
-        Ok(Sockets {
+        Ok(Datagrams {
             registry,
             open: BTreeMap::new(),
             ready: VecDeque::new(),
@@ -61,17 +60,8 @@ impl Sockets {
         })
     }
 
-    /// Listens on IPv4, and on IPv6 if the kernel has it.
-    pub fn listen(&mut self, port: u16) -> Result<Vec<SocketId>, Error> {
-        let mut sockets = Vec::new();
-        for family in Family::BOTH {
-            match Socket::listen(family, port) {
-                Ok(socket) => sockets.push(socket),
-                Err(cause) if cause.raw_os_error() == Some(libc::EAFNOSUPPORT) => {}
-                Err(cause) => return Err(explain(port, &cause)),
-            }
-        }
-        Ok(sockets.into_iter().map(|socket| self.insert(socket, None)).collect::<io::Result<_>>()?)
+    pub fn listen(&mut self, family: Family, port: u16) -> io::Result<SocketId> {
+        self.insert(Socket::listen(family, port)?, None)
     }
 
     pub fn dial(&mut self, interface: Option<&str>, source: IpAddr, meter: Meter) -> io::Result<SocketId> {
@@ -83,7 +73,7 @@ impl Sockets {
             socket.use_offloads();
         }
         let id = SocketId(self.next);
-        Source::Udp(id).watch(&self.registry, &socket.as_fd())?;
+        Source::Socket(id).watch(&self.registry, &socket.as_fd())?;
         self.next += 1;
         self.open.insert(id, Entry { socket, meter, ready: false });
         Ok(id)
@@ -152,21 +142,4 @@ impl Entry {
 /// The form in which uplink sockets name a peer: being bound to an interface, they need no IPv6 scope.
 pub fn without_scope(address: SocketAddr) -> SocketAddr {
     SocketAddr::new(address.ip(), address.port())
-}
-
-fn explain(port: u16, cause: &io::Error) -> Error {
-    let action = format!("listen on UDP port {port}");
-    match cause.kind() {
-        ErrorKind::AddrInUse => Error::cannot(
-            action,
-            "it is already in use",
-            "stop the program that has it (`ss -ulpn` names it), or choose another listen_port",
-        ),
-        ErrorKind::PermissionDenied => Error::cannot(
-            action,
-            cause,
-            "start ctcpd afresh with CAP_NET_ADMIN and CAP_NET_BIND_SERVICE, or choose a listen_port above 1023",
-        ),
-        _ => Error::cannot(action, cause, "try another listen_port"),
-    }
 }

@@ -9,7 +9,7 @@ use nix::errno::Errno;
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, SockaddrStorage, bind, socket};
 
 use super::sys::{self, Envelope, set_option};
-use crate::linux::netlink::Family;
+use crate::linux::netlink::{Family, raw_name};
 
 /// On every outer datagram, so that the full tunnel's rule and the kill switch let it by. "CTCP" in ASCII.
 pub const FWMARK: u32 = 0x4354_4350;
@@ -105,7 +105,7 @@ impl AsFd for Socket {
 pub fn around_tunnel(interface: Option<&str>, source: IpAddr) -> io::Result<UdpSocket> {
     let fd = open(Family::of(source))?;
     if let Some(interface) = interface {
-        sys::set_option_bytes(fd.as_fd(), SOL_SOCKET, libc::SO_BINDTODEVICE, interface.as_bytes())?;
+        sys::set_option_bytes(fd.as_fd(), SOL_SOCKET, libc::SO_BINDTODEVICE, &raw_name(interface))?;
     }
     bound(fd, SocketAddr::new(source, 0))
 }
