@@ -49,6 +49,25 @@ fn the_files_of_a_server_and_its_client_match_and_are_private() {
 }
 
 #[test]
+fn a_client_falls_back_on_the_servers_tcp_port_or_on_what_is_asked() {
+    let fallbacks = |scene: &Scene, file: &str| texts(&scene.load(file).peers[0].fallbacks);
+    let scene = server("--tcp-port 8443 --endpoint [2001:db8::1]:9 --endpoint 192.0.2.1");
+    peer(&scene, "add a").success();
+    peer(&scene, "add b --fallback wss://example.org/t").success();
+    assert_eq!(scene.load("server.toml").interface.listen_tcp_port, Some(8443));
+    assert_eq!(fallbacks(&scene, "a.toml"), ["tcp://vpn.example.org:8443", "tcp://[2001:db8::1]:8443"]);
+    assert_eq!(fallbacks(&scene, "b.toml"), ["wss://example.org/t"]);
+
+    let scene = server("--no-tcp");
+    peer(&scene, "add a").success();
+    assert!(peer(&scene, "add b --fallback wss://example.org/t").stderr.contains("leads nowhere"));
+    assert_eq!(
+        (scene.load("server.toml").interface.listen_tcp_port, fallbacks(&scene, "a.toml").len()),
+        (None, 0)
+    );
+}
+
+#[test]
 fn without_masquerade_a_client_routes_only_the_tunnel_and_what_is_asked() {
     let scene = server("--no-masquerade --address 10.9.0.1/24");
     fs::write(scene.path("a.toml"), peer(&scene, "add a --route 172.16.0.0/12 --output -").success())

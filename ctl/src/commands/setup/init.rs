@@ -1,8 +1,9 @@
 //! `init`.
 
+use std::fs;
 use std::path::Path;
 
-use ctcp_api::config::{Document, KeyPolicy, PeerAddress};
+use ctcp_api::config::{DEFAULT_NAME, Document, KeyPolicy, PeerAddress};
 use serde_json::json;
 
 use super::{addresses, templates};
@@ -14,6 +15,9 @@ use crate::view::{Console, Line, units};
 use crate::{local_networks, private_file};
 
 const DEFAULT_PORT: u16 = 4885;
+
+/// That of HTTPS, which the strictest networks still pass.
+const DEFAULT_TCP_PORT: u16 = 443;
 
 pub fn init(options: &Init, target: &Target, console: &Console) -> Outcome {
     let installed = Path::new(CONFIG_DIRECTORY).join(format!("{}.toml", options.name));
@@ -28,6 +32,10 @@ pub fn init(options: &Init, target: &Target, console: &Console) -> Outcome {
     }
     let addresses =
         if options.address.is_empty() { addresses::for_server(&local)? } else { options.address.clone() };
+    let tcp_port = match options.tcp_port {
+        None if !options.no_tcp => default_tcp_port(&options.name, port, &mut warnings),
+        given => given,
+    };
     let socket = target.socket.as_ref().map(std::path::absolute).transpose().map_err(Failure::new)?;
     let key = new_key()?;
     let server = templates::Server {
@@ -35,6 +43,7 @@ pub fn init(options: &Init, target: &Target, console: &Console) -> Outcome {
         addresses: &addresses,
         key: &key,
         port,
+        tcp_port,
         endpoints: &endpoints,
         socket: socket.as_deref().and_then(Path::to_str),
         masquerade: !options.no_masquerade,
@@ -49,9 +58,31 @@ pub fn init(options: &Init, target: &Target, console: &Console) -> Outcome {
     console.warn(&warnings);
     let summary = json!({
         "ok": true, "config": path.to_string_lossy(), "public_key": key.public().to_base64(),
-        "addresses": addresses, "listen_port": port, "warnings": warnings,
+        "addresses": addresses, "listen_port": port, "listen_tcp_port": tcp_port, "warnings": warnings,
     });
     console.show(&summary, || next_steps(&server, path, *path == installed))
+}
+
+/// A port that is taken would keep the daemon from starting. A host's further tunnels leave 443 to its first.
+fn default_tcp_port(name: &str, udp_port: u16, warnings: &mut Vec<String>) -> Option<u16> {
+    let tables = ["/proc/net/tcp", "/proc/net/tcp6"].map(|path| fs::read_to_string(path).unwrap_or_default());
+    let taken: Vec<u16> = tables.iter().flat_map(|table| listening_ports(table)).collect();
+    let mut candidates = (name == DEFAULT_NAME).then_some(DEFAULT_TCP_PORT).into_iter().chain([udp_port]);
+    if taken.contains(&DEFAULT_TCP_PORT) {
+        warnings.push(format!(
+            "TCP port {DEFAULT_TCP_PORT} is in use: to serve clients on networks that pass only HTTPS, \
+             have its web server pass a wss fallback on, as fallback.md shows"
+        ));
+    }
+    candidates.find(|port| !taken.contains(port))
+}
+
+/// Reads `/proc/net/tcp`, where all is hexadecimal and the state 0A is LISTEN.
+fn listening_ports(table: &str) -> impl Iterator<Item = u16> {
+    table.lines().filter_map(|line| match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [_, local, _, "0A", ..] => u16::from_str_radix(local.rsplit(':').next()?, 16).ok(),
+        _ => None,
+    })
 }
 
 fn next_steps(server: &templates::Server<'_>, path: &Path, installed: bool) -> Vec<Line> {
@@ -64,9 +95,13 @@ fn next_steps(server: &templates::Server<'_>, path: &Path, installed: bool) -> V
         [] => String::new(),
         endpoints => format!(", reached at {}", units::list(endpoints)),
     };
+    let tcp = server.tcp_port.map(|port| format!(", TCP port {port}")).unwrap_or_default();
     [
         format!("Wrote {path}{dialled}."),
-        format!("Let UDP port {} and the interface {} through the firewall, then:", server.port, server.name),
+        format!(
+            "Let UDP port {}{tcp} and the interface {} through the firewall, then:",
+            server.port, server.name
+        ),
         format!("  {start}"),
         format!("  ctcpctl peer add laptop{add}"),
     ]

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
-use ctcp_api::config::{Config, DEFAULT_NAME, Document, Interface, KeyPolicy, PeerAddress};
+use ctcp_api::config::{Config, DEFAULT_NAME, Document, Fallback, Interface, KeyPolicy, PeerAddress};
 use ctcp_api::control::{Request, Status};
 use ctcp_proto::crypto::PresharedKey;
 use ctcp_proto::status::PeerState;
@@ -78,9 +78,11 @@ fn new_client<'a>(
         ([], true) => vec![IpNet::V4(Default::default()), IpNet::V6(Default::default())],
         (routes, _) => own.addresses.iter().chain(routes).map(IpNet::trunc).collect(),
     };
+    let endpoints = endpoints(&options.endpoint, own, warnings)?;
     Ok(templates::Client {
         name: &options.name,
-        endpoints: endpoints(&options.endpoint, own, warnings)?,
+        fallbacks: fallbacks(&options.fallback, own, &endpoints, warnings),
+        endpoints,
         addresses: addresses::for_client(server)?,
         key: match options.public_key {
             Some(public) => ClientKey::Kept(public),
@@ -125,6 +127,32 @@ fn endpoints(given: &[String], own: &Interface, warnings: &mut Vec<String>) -> O
             Err(Failure::new("this host's address is unknown: say where clients reach it with --endpoint"))
         }
         false => Ok(endpoints),
+    }
+}
+
+/// Unless told otherwise, a client falls back on the TCP port of the hosts that it dials.
+fn fallbacks(
+    given: &[Fallback],
+    own: &Interface,
+    endpoints: &[PeerAddress],
+    warnings: &mut Vec<String>,
+) -> Vec<Fallback> {
+    match (given, own.listen_tcp_port) {
+        ([], None) => Vec::new(),
+        ([], Some(port)) => {
+            let mut fallbacks: Vec<_> =
+                endpoints.iter().map(|host| Fallback::Tcp(host.with_port(port))).collect();
+            fallbacks.dedup();
+            fallbacks.truncate(Fallback::MAX_PER_PEER);
+            fallbacks
+        }
+        (_, port) => {
+            warnings.extend(
+                port.is_none()
+                    .then(|| "the fallback leads nowhere until this end has a listen_tcp_port".into()),
+            );
+            given.to_vec()
+        }
     }
 }
 

@@ -1,11 +1,11 @@
 //! The text of the files that `init` and `peer add` write.
 //!
-//! Every value put in has been parsed as a name, an address or a key, so none needs escaping.
+//! Every value put in has been parsed as a name, an address, a URL or a key, so none needs escaping.
 
 use std::fmt::Display;
 use std::net::IpAddr;
 
-use ctcp_api::config::{DEFAULT_NAME, PeerAddress};
+use ctcp_api::config::{DEFAULT_NAME, Fallback, PeerAddress};
 use ctcp_proto::crypto::{PresharedKey, PrivateKey, PublicKey};
 use ipnet::IpNet;
 
@@ -16,6 +16,7 @@ pub struct Server<'a> {
     pub addresses: &'a [IpNet],
     pub key: &'a PrivateKey,
     pub port: u16,
+    pub tcp_port: Option<u16>,
     pub endpoints: &'a [PeerAddress],
     pub socket: Option<&'a str>,
     pub masquerade: bool,
@@ -29,6 +30,10 @@ impl Server<'_> {
         // A JSON string is a TOML string too.
         let socket = self.socket.map(|path| format!("control_socket = {}\n", serde_json::Value::from(path)));
         let socket = socket.unwrap_or_default();
+        let tcp_port = match self.tcp_port {
+            Some(port) => format!("listen_tcp_port = {port}"),
+            None => "# listen_tcp_port = 443".to_owned(),
+        };
         format!(
             r#"# A CTCP server. `ctcpctl peer add NAME` admits a client; `man ctcp.toml` explains every key.
 
@@ -37,6 +42,8 @@ name = "{name}"
 address = {addresses}
 private_key = "{key}"
 listen_port = {port}
+# For clients whose network blocks UDP.
+{tcp_port}
 {socket}# Where clients reach this server. `ctcpctl peer add` copies it into their files.
 public_endpoint = {endpoints}
 # Forwards the clients' traffic to the Internet, from this host's address, and resolves their names.
@@ -74,6 +81,7 @@ pub struct Client<'a> {
     pub dns: Vec<IpAddr>,
     pub server_key: PublicKey,
     pub endpoints: Vec<PeerAddress>,
+    pub fallbacks: Vec<Fallback>,
     pub routes: Vec<IpNet>,
 }
 
@@ -110,6 +118,10 @@ allowed_ips = {allowed}
             [] => "# dns = [\"192.0.2.53\"]".to_owned(),
             resolvers => format!("dns = {}", array(resolvers)),
         };
+        let fallback = match &self.fallbacks[..] {
+            [] => String::new(),
+            fallbacks => format!("# For uplinks that pass no UDP.\nfallback = {}\n", array(fallbacks)),
+        };
         format!(
             r#"# The CTCP client {name}. Install it as /etc/ctcp/{DEFAULT_NAME}.toml; `man ctcp.toml` explains every key.
 
@@ -127,7 +139,7 @@ name = "server"
 public_key = "{server_key}"
 preshared_key = "{preshared}"
 endpoint = {endpoints}
-allowed_ips = {routes}
+{fallback}allowed_ips = {routes}
 
 # Every interface with a default route is bonded. To spare a modem instead, keep both sections:
 #

@@ -98,7 +98,7 @@ fn graphs(history: &History, paths: &[PathStatus], size: Size) -> Vec<Line> {
 fn heading(path: &PathStatus, columns: usize) -> Line {
     let name = Line::styled(Style::Strong, &path.interface).plain(" ").then(paths::path_state(path));
     let figures = [
-        name,
+        name.with(Style::Faint, format!(" {}", path.carrier)),
         rates(path.tx_mbit, path.rx_mbit),
         Line::styled(Style::Accent, &path.congestion_state),
         labelled("loss", both_ways(path.loss, path.rx_loss)),
