@@ -22,6 +22,7 @@ for command; do
     gtlsserver) package=ngtcp2-server ;;
     ip) package=iproute2 ;;
     nft) package=nftables ;;
+    nginx) package=nginx-light ;;
     ping) package=iputils-ping ;;
     qemu-*) package=qemu-user ;;
     setpriv) package=util-linux ;;
@@ -37,6 +38,8 @@ if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     apt-get update -qq
     # shellcheck disable=SC2086 # Each package is a word.
     DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $packages
+    # The tests start their own nginx. The package's would serve a page to the whole network.
+    case $packages in *nginx*) systemctl disable --now nginx 2>/dev/null || true ;; esac
 else
     echo "These commands are missing:$missing" >&2
     echo "On Debian or Ubuntu: sudo apt-get install$packages" >&2

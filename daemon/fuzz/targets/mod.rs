@@ -3,6 +3,7 @@
 mod datagrams;
 mod host;
 mod session;
+mod stream;
 mod text;
 
 pub struct Target {
@@ -15,9 +16,10 @@ pub struct Target {
     pub quick_cases: usize,
 }
 
-pub const TARGETS: [Target; 8] = [
+pub const TARGETS: [Target; 9] = [
     Target { name: "datagram", run: datagrams::run, seeds: datagrams::seeds, quick_cases: 100 },
     Target { name: "session", run: session::run, seeds: session::seeds, quick_cases: 144 },
+    Target { name: "stream", run: stream::run, seeds: stream::seeds, quick_cases: 3000 },
     Target { name: "config", run: text::config, seeds: text::configs, quick_cases: 1000 },
     Target { name: "control", run: text::control, seeds: text::requests, quick_cases: 3000 },
     Target { name: "state", run: text::state, seeds: text::states, quick_cases: 3000 },

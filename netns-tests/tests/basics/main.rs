@@ -3,6 +3,7 @@
 mod bad_datagrams;
 mod bonding;
 mod carrying;
+mod fallback;
 mod lab;
 mod peers;
 mod scaling;
