@@ -74,6 +74,17 @@ fn a_session_starts_over_the_stream_and_sends_no_repair_there() {
 }
 
 #[test]
+fn a_stream_that_stalls_is_shown_as_such_and_sent_no_copies() {
+    let mut world = start(&[with_fallback(1, Mode::Bond)], &[CLIENT, SERVER]);
+    traffic(&mut world, 50);
+    world.delay = ms(200);
+    world.send(CLIENT, SERVER);
+    world.run(ms(150));
+    let [row, _] = rows(&world);
+    assert_eq!((row.state, row.carrier, row.tx_repair_bytes), (PathState::Silent, Carrier::Tcp, 0));
+}
+
+#[test]
 fn an_uplink_with_only_a_stream_uses_it_at_once() {
     let mut dial = with_fallback(1, Mode::Bond);
     dial.routes.remove(0);

@@ -453,14 +453,19 @@ impl Paths {
         last.acked_at().max(Some(last.silence()?.since))
     }
 
-    /// One for each uplink: that of its UDP path, unless only its twin works.
+    /// One for each uplink: that of its UDP path, unless that does not work and its twin has answered.
     pub(crate) fn status(&self, now: Time, in_use: impl Fn(usize) -> bool) -> Vec<PathStatus> {
-        let rank = |path: &Path| (path.works(), !path.is_stream(), std::cmp::Reverse(path.id()));
+        let rank = |path: &Path| match path.is_stream() {
+            false if path.works() => 0,
+            true if path.health().is_validated() => 1,
+            false => 2,
+            true => 3,
+        };
         let mut rows = Vec::new();
         for first in self.iter().filter(|path| path.is_named()) {
             let (shown, other) = match Paths::sibling(self, first).map(|at| &self.paths[at]) {
                 Some(second) if second.id() < first.id() => continue,
-                Some(second) if rank(second) > rank(first) => (second, Some(first)),
+                Some(second) if rank(second) < rank(first) => (second, Some(first)),
                 second => (first, second),
             };
             let mut row = shown.status(now, in_use(shown.id().into()), other);

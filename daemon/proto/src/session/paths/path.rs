@@ -487,7 +487,7 @@ impl Path {
     }
 
     pub(super) fn handle_timeout(&mut self, now: Time, resolve: impl FnMut(SentFrame, bool)) {
-        let event = self.recovery.handle_timeout(now, &mut self.health, resolve);
+        let event = self.recovery.handle_timeout(now, self.is_stream(), &mut self.health, resolve);
         self.record_verdicts(&event);
     }
 

@@ -319,16 +319,18 @@ impl Recovery {
         [self.silence_due(health), loss, controller].into_iter().flatten().min()
     }
 
+    /// A `reliable` carrier that is silent has lost nothing: a copy would only queue behind the original.
     pub(super) fn handle_timeout(
         &mut self,
         now: Time,
+        reliable: bool,
         health: &mut Health,
         mut resolve: impl FnMut(SentFrame, bool),
     ) -> AckEvent {
         if self.silence_due(health).is_some_and(|due| due <= now) {
             health.fall_silent(now, self.flight.next_number());
             // Most likely the tail of a burst was lost, and then its repair is the best probe.
-            if let Some(last) = self.flight.after_largest_acked().next_back() {
+            if let Some(last) = self.flight.after_largest_acked().next_back().filter(|_| !reliable) {
                 resolve(last.frame, false);
             }
         }

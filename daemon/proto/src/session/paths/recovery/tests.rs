@@ -33,7 +33,7 @@ impl Bench {
     /// The frames that are taken for lost.
     fn time_out(&mut self, now: Time) -> Vec<SentFrame> {
         let mut lost = Vec::new();
-        self.recovery.handle_timeout(now, &mut self.health, |frame, arrived| {
+        self.recovery.handle_timeout(now, false, &mut self.health, |frame, arrived| {
             assert!(!arrived);
             lost.push(frame);
         });
