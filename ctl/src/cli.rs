@@ -7,6 +7,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, value_parser};
 use ctcp_api::config::{DEFAULT_NAME, Fallback, Pattern, check_interface_name};
+use ctcp_api::control::SignInRequest;
 use ctcp_proto::crypto::{KeyError, PublicKey};
 use ctcp_proto::{Knob, Mode};
 use ipnet::IpNet;
@@ -17,6 +18,7 @@ Examples:
   ctcpctl peer add laptop                   Admit a client, and write laptop.toml for it
   ctcpctl status                            See every peer and path
   ctcpctl uplink mode wwan0 backup          Use the modem only when all else is down
+  ctcpctl portal                            Sign in to a hotspot
   ctcpctl doctor                            Find out what is wrong
 
 Exit codes: 0 success, 1 failure, 2 wrong usage, 3 no daemon is running.
@@ -78,6 +80,12 @@ pub enum Command {
         #[command(subcommand)]
         action: Option<UplinkAction>,
     },
+    /// Open the way to a hotspot's sign-in page, for a few minutes
+    #[command(
+        after_help = "It prints the page, and what it has opened. That closes once you are signed in.\n\n\
+        Examples:\n  ctcpctl portal\n  ctcpctl portal wlan0 --allow pay.example.org\n  ctcpctl portal --close"
+    )]
+    Portal(Portal),
     /// Change a setting of live sessions, in both directions
     #[command(after_help = settings_help())]
     Set {
@@ -237,6 +245,24 @@ pub enum UplinkAction {
         #[arg(value_parser = mode())]
         mode: Mode,
     },
+}
+
+#[derive(Args)]
+pub struct Portal {
+    /// The uplink to sign in on [default: the one that is behind a portal]
+    pub uplink: Option<String>,
+    /// One more host that the page needs; may be repeated
+    #[arg(long, value_name = "HOST[:PORT]")]
+    pub allow: Vec<String>,
+    /// Open DNS and the web altogether, for every program
+    #[arg(long)]
+    pub all: bool,
+    /// Close after this many seconds at the latest
+    #[arg(short, long, value_name = "SECONDS", default_value_t = SignInRequest::DEFAULT_SECONDS, value_parser = value_parser!(u64).range(SignInRequest::SECONDS))]
+    pub duration: u64,
+    /// Close it now
+    #[arg(long, conflicts_with_all = ["allow", "all", "duration"])]
+    pub close: bool,
 }
 
 #[derive(Args)]

@@ -3,6 +3,7 @@
 mod doctor;
 mod keys;
 mod metrics;
+mod portal;
 mod reload;
 mod setup;
 mod status;
@@ -31,6 +32,7 @@ pub fn run(command: Command, target: &Target, console: &Console) -> Outcome {
         Command::Uplink { action } => {
             uplink::run(action.unwrap_or(UplinkAction::List), &target.daemon()?, console)
         }
+        Command::Portal(options) => portal::run(options, &target.daemon()?, console),
         Command::Set { knob, value, only } => tune::set(knob, &value, only.peer, target, console),
         Command::Get { knob, only } => tune::get(knob, only.peer.as_deref(), &target.daemon()?, console),
         Command::Reload => reload::reload(&target.daemon()?, console),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ctcp_api::control::{Status, UplinkState};
+use ctcp_api::control::{Status, UplinkState, UplinkStatus};
 use ctcp_proto::DropReason;
 use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
 
@@ -28,20 +28,26 @@ fn render(status: &Status, width: usize) -> Vec<Line> {
     lines.extend(drops(&status.drops));
     for peer in &status.peers {
         lines.push(Line::default());
-        lines.extend(render_peer(peer, width));
+        lines.extend(render_peer(peer, &status.uplinks, width));
     }
     if status.peers.is_empty() {
         lines.extend([Line::default(), "No peers yet: `ctcpctl peer add NAME` admits one.".into()]);
     }
-    // The paths already tell of the uplinks that are up and unmetered.
-    if status.uplinks.iter().any(|uplink| uplink.state != UplinkState::Up || uplink.cap_bytes.is_some()) {
+    // The paths already tell of the uplinks that are up, unmetered and open.
+    let is_plain = |uplink: &UplinkStatus| {
+        uplink.state == UplinkState::Up
+            && uplink.cap_bytes.is_none()
+            && uplink.portal.is_none()
+            && uplink.sign_in.is_none()
+    };
+    if !status.uplinks.iter().all(is_plain) {
         lines.push(Line::default());
         lines.extend(super::uplink::render(&status.uplinks, width));
     }
     lines
 }
 
-fn render_peer(peer: &PeerStatus, width: usize) -> Vec<Line> {
+fn render_peer(peer: &PeerStatus, uplinks: &[UplinkStatus], width: usize) -> Vec<Line> {
     let (style, state) = paths::peer_state(peer.state);
     let handshake = match peer.handshake_age_s {
         Some(age) => format!(", handshake {} ago", units::age(age)),
@@ -57,11 +63,17 @@ fn render_peer(peer: &PeerStatus, width: usize) -> Vec<Line> {
         lines.push(Line::default());
         lines.extend(table(&columns(), &peer.paths, width.saturating_sub(2)).into_iter().map(Line::indented));
     }
-    lines.extend(peer.paths.iter().filter_map(|path| {
-        let blockage = paths::blockage(peer, path)?;
-        Some(Line::styled(Style::Bad, format!("  {}: {blockage}", path.interface)))
+    let unexplained = || peer.paths.iter().filter(|path| !super::portal::holds(uplinks, path));
+    lines.extend(unexplained().filter_map(|path| {
+        let (style, remark) = match paths::blockage(peer, path) {
+            Some(blockage) => (Style::Bad, blockage),
+            None => {
+                (Style::Warning, path.degraded.then_some("degraded by loss or delay, so a reserve steps in")?)
+            }
+        };
+        Some(Line::styled(style, format!("  {}: {remark}", path.interface)))
     }));
-    if peer.state == PeerState::Connecting && peer.paths.iter().any(|path| path.state == PathState::Blocked) {
+    if peer.state == PeerState::Connecting && unexplained().any(|path| path.state == PathState::Blocked) {
         let doubt = "  no response: the peer may be down, a key may be wrong, or UDP may not pass";
         lines.push(Line::styled(Style::Bad, doubt));
     }
@@ -94,10 +106,11 @@ fn totals(peer: &PeerStatus) -> [Line; 3] {
     ]
 }
 
-fn columns() -> [Column<PathStatus>; 9] {
+fn columns() -> [Column<PathStatus>; 10] {
     [
         Column::text("PATH", |path| path.interface.as_str().into()),
         Column::text("STATE", paths::path_state),
+        Column::text("VIA", |path| path.carrier.name().into()),
         Column::number("MBIT/S ↑/↓", |path| {
             format!("{}/{}", units::mbit(path.tx_mbit), units::mbit(path.rx_mbit)).into()
         }),

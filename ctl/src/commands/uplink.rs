@@ -45,10 +45,15 @@ pub fn render(uplinks: &[UplinkStatus], width: usize) -> Vec<Line> {
         Column::text("USED", usage).expendable(1),
         Column::text("ADDRESS", addresses).expendable(2),
     ];
-    table(&columns, uplinks, width)
+    let mut lines = table(&columns, uplinks, width);
+    lines.extend(uplinks.iter().filter_map(super::portal::remark));
+    lines
 }
 
 fn state(uplink: &UplinkStatus) -> Line {
+    if uplink.portal.is_some() {
+        return Line::styled(Style::Warning, "portal");
+    }
     let style = match uplink.state {
         UplinkState::Up => Style::Good,
         UplinkState::Capped => Style::Warning,

@@ -1,7 +1,8 @@
 //! What `doctor` makes of a daemon's reports.
 
-use ctcp_api::control::{Host, Lookup, Network, Status, UplinkState};
+use ctcp_api::control::{Host, Lookup, Network, Portal, Status, UplinkState};
 use ctcp_proto::status::{PathState, PeerState, PeerStatus};
+use ctcp_proto::{Carrier, Mode};
 use serde_json::Value;
 
 use crate::scene::{Scene, status};
@@ -108,6 +109,31 @@ fn udp_is_blamed_only_when_the_peer_is_heard_another_way() {
         status.peers[0].paths.iter_mut().for_each(|path| path.state = PathState::Blocked);
     });
     assert_eq!(findings, ["problem: no handshake with server at 192.0.2.1:4885"]);
+}
+
+#[test]
+fn a_portal_is_named_in_place_of_blocked_udp() {
+    let findings = diagnose(|status, _| {
+        status.peers[0].paths[0].state = PathState::Blocked;
+        status.uplinks[0].portal = Some(Portal { host: "login.test".into(), ..Portal::default() });
+    });
+    assert_eq!(findings, ["warning: uplink wlan0 is behind a captive portal at login.test"]);
+}
+
+#[test]
+fn a_fallback_and_a_backup_in_use_are_named_where_they_are_dialled() {
+    let harm = |status: &mut Status| {
+        let paths = &mut status.peers[0].paths;
+        (paths[0].degraded, paths[1].mode, paths[1].carrier) = (true, Mode::Backup, Carrier::Wss);
+    };
+    let findings = diagnose(|status, _| harm(status));
+    assert!(findings[0].ends_with("so the backup wwan0 is in use"), "{findings:?}");
+    assert!(findings[1].contains("wwan0 of server has fallen back on wss"), "{findings:?}");
+    let at_the_server = diagnose(|status, host| {
+        harm(status);
+        host.lookups.clear();
+    });
+    assert_eq!(at_the_server, [""; 0]);
 }
 
 #[test]

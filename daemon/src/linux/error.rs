@@ -45,6 +45,10 @@ impl Problems {
         *known = errors;
     }
 
+    pub fn first(&self, topic: &str) -> Option<&Error> {
+        self.0.get(topic)?.first()
+    }
+
     pub fn list(&self) -> Vec<String> {
         self.0.values().flatten().map(Error::to_string).collect()
     }

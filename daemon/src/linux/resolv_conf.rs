@@ -96,13 +96,13 @@ pub fn restore(path: &Path, tunnel: &str) -> io::Result<()> {
     }
 }
 
-fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split_inclusive(|byte| *byte == b'\n')
 }
 
 /// In place, since the file is a mount point in containers, and so that it keeps its owner, mode and label.
 /// It is cut only afterwards, so it is never empty.
-fn overwrite(path: &Path, text: &[u8]) -> io::Result<()> {
+pub fn overwrite(path: &Path, text: &[u8]) -> io::Result<()> {
     let mut file = OpenOptions::new().write(true).open(path)?;
     file.write_all(text)?;
     file.set_len(text.len() as u64)?;

@@ -1,43 +1,19 @@
 //! The resolver that `dns` sets, and the server's relay. `make test-systemd` has the real resolvers.
 
 use std::io::{Read, Write};
-use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
-use std::sync::{Arc, Mutex};
-use std::thread;
-use std::time::Duration;
+use std::net::{SocketAddr, TcpListener, TcpStream};
 
 use netns_tests::*;
 
+use crate::mocks::{Mock, resolver};
 use crate::support::*;
 
 const RESOLV_CONF: &str = "/etc/resolv.conf";
 const QUERY: &[u8] = b"\x00\x07\x01\x00\x00\x01\x00\x00\x00\x00\x00\x00\x04site\x04test\x00\x00\x01\x00\x01";
 const SERVFAIL: u8 = 2;
 
-/// Answers every question for an IPv4 address with the one that it holds, for as long as it is held.
-pub fn name_server(host: &Host, address: Ipv4Addr) -> Arc<Mutex<Ipv4Addr>> {
-    name_server_at(host, Ipv4Addr::UNSPECIFIED, address)
-}
-
-fn name_server_at(host: &Host, own: Ipv4Addr, address: Ipv4Addr) -> Arc<Mutex<Ipv4Addr>> {
-    let (socket, answer) = (host.udp_socket((own, 53)), Arc::new(Mutex::new(address)));
-    socket.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
-    let held = Arc::downgrade(&answer);
-    thread::spawn(move || {
-        let mut query = [0; 512];
-        while let Some(answer) = held.upgrade() {
-            let Ok((len, asker)) = socket.recv_from(&mut query) else { continue };
-            let mut reply = query[..len].to_vec();
-            reply[2..4].copy_from_slice(&[0x81, 0x80]);
-            if reply.ends_with(&[0, 1, 0, 1]) {
-                reply[7] = 1;
-                reply.extend([0xc0, 12, 0, 1, 0, 1, 0, 0, 0, 0, 0, 4]);
-                reply.extend(answer.lock().unwrap().octets());
-            }
-            _ = socket.send_to(&reply, asker);
-        }
-    });
-    answer
+fn name_server(host: &Host, own: &str, answer: &'static str) -> Mock {
+    resolver(host, own, move |_| vec![ip(answer)])
 }
 
 /// Puts a program in /run/fake that logs how it was called and what it read, and then runs `tail`.
@@ -86,8 +62,8 @@ fn with_dns(net: &Network) -> Tunnel {
 fn a_full_tunnel_resolves_through_the_server_and_never_asks_the_router() {
     let net = Network::new(1);
     let _servers = (
-        name_server(&net.router, Ipv4Addr::new(192, 0, 2, 66)),
-        name_server_at(&net.server, Ipv4Addr::LOCALHOST, Ipv4Addr::new(192, 0, 2, 1)),
+        name_server(&net.router, "0.0.0.0", "192.0.2.66"),
+        name_server(&net.server, "127.0.0.1", "192.0.2.1"),
     );
     net.client.write(RESOLV_CONF, "nameserver 10.1.0.1\n");
     assert_eq!(resolve(&net.client), "192.0.2.66");
@@ -122,7 +98,7 @@ fn the_relay_fails_at_once_with_no_upstream_serves_tcp_and_yields_to_the_owners_
     client.read_exact(&mut heard).unwrap();
     assert_eq!(heard, framed);
 
-    let _own = name_server_at(&net.server, Ipv4Addr::new(10, 77, 0, 1), Ipv4Addr::new(192, 0, 2, 9));
+    let _own = name_server(&net.server, "10.77.0.1", "192.0.2.9");
     assert_eq!(resolve(&net.client), "192.0.2.9");
 }
 

@@ -4,6 +4,7 @@ mod dns;
 mod firewall;
 mod machine;
 mod passage;
+mod paths;
 mod probe;
 mod routing;
 mod tunnel;

@@ -1,12 +1,11 @@
 //! What a running daemon's report says about the tunnel's health.
 
 use ctcp_api::control::{Host, Status, UplinkState};
-use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
+use ctcp_proto::status::{PeerState, PeerStatus};
 use ctcp_proto::{DropReason, Mode};
 
 use super::Finding;
 use super::Level::{self, Problem, Warning};
-use crate::view::paths;
 use crate::view::units::first_few;
 
 /// Sessions lost in five minutes beyond which a restart or two of the peer is no explanation.
@@ -19,8 +18,8 @@ pub fn examine(status: &Status, host: &Host) -> Vec<Finding> {
     findings.extend(uplinks(status, host));
     findings.extend(lookups(host));
     findings.extend(handshakes(status, host));
+    findings.extend(super::paths::examine(status, host));
     for peer in &status.peers {
-        findings.extend(peer.paths.iter().filter_map(|it| path(peer, it)));
         findings.extend(spoofing(peer));
         findings.extend(mismatch(peer));
         findings.extend(duplicate_key(peer));
@@ -108,26 +107,6 @@ fn handshakes(status: &Status, host: &Host) -> Vec<Finding> {
         ));
     }
     findings
-}
-
-fn path(peer: &PeerStatus, path: &PathStatus) -> Option<Finding> {
-    let name = format!("path {} of {}", path.interface, peer.name);
-    let remote = path.remote.map_or("the peer".into(), |remote| remote.to_string());
-    match paths::blockage(peer, path) {
-        Some(blockage) => Some(Finding::new(Problem, "udp", format!("{name}: {blockage}")).remedy(format!(
-            "let UDP to and from {remote} through the firewalls on it, log in to its captive portal, \
-             or move the server to a port such as 443"
-        ))),
-        None if path.state == PathState::Silent && peer.state == PeerState::Connected => Some(
-            Finding::new(
-                Warning,
-                "udp",
-                format!("{name} is silent: its link may be out, or may not pass UDP"),
-            )
-            .remedy("check that link's signal and firewall"),
-        ),
-        None => None,
-    }
 }
 
 /// The end that is dialled knows for certain. The ends that dial only see their sessions vanish.

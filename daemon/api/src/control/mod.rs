@@ -3,6 +3,7 @@
 //! Both ends ignore fields that they do not know, so releases can be mixed.
 
 mod client;
+mod portal;
 mod report;
 
 use serde::{Deserialize, Serialize};
@@ -10,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use ctcp_proto::Mode;
 
 pub use client::{ClientError, Connection, ask, is_listening, listener_uid};
+pub use portal::{Portal, PortalHost, SignIn, SignInRequest};
 pub use report::{Host, InterfaceStatus, Lookup, Network, Status, UplinkState, UplinkStatus};
 
 /// Where sockets are put, and looked for, unless `control_socket` says otherwise.
@@ -54,6 +56,10 @@ pub enum Request {
     Reload,
     /// Answered by [`Response::Host`].
     Host,
+    /// Begins a sign-in to a captive portal, in place of any other. [`UplinkStatus::sign_in`] tells how it goes.
+    PortalOpen(SignInRequest),
+    /// Answered once all is closed again.
+    PortalClose,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
-use ipnet::IpNet;
+use ipnet::{IpNet, Ipv6Net};
 use serde::{Deserialize, Serialize};
 
 use ctcp_proto::Mode;
 use ctcp_proto::status::PeerStatus;
+
+use super::{Portal, SignIn};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -53,6 +55,12 @@ pub struct UplinkStatus {
     pub used_bytes: u64,
     pub cap_bytes: Option<u64>,
     pub reset_day: Option<u8>,
+    /// The prefixes under which an uplink without IPv4 reaches IPv4 addresses.
+    pub nat64: Vec<Ipv6Net>,
+    /// The captive portal that it is behind.
+    pub portal: Option<Portal>,
+    /// What `ctcpctl portal` has opened over it.
+    pub sign_in: Option<SignIn>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -32,6 +32,7 @@ impl Daemon {
         if let Some((client, request)) = self.control.next_request(now) {
             self.handle_request(now, client, request);
         }
+        self.follow_portals(now);
         let host_at = self.host.poll(now, &mut self.problems);
         self.finish_reloads();
         Ok(ControlFlow::Continue(earliest([
@@ -65,7 +66,7 @@ impl Daemon {
 
     pub(super) fn select_uplinks(&mut self, now: Time) {
         let topology = self.watcher.topology();
-        self.underlay.select(now, topology, &self.config.interface().dns);
+        self.underlay.select(now, topology, self.config.interface());
         self.host.follow_uplinks(
             self.config.get(),
             topology,
@@ -73,6 +74,44 @@ impl Daemon {
             &mut self.problems,
         );
         self.redial(now, None);
+        self.observe(now, &self.dialled_peers());
+    }
+
+    fn dialled_peers(&self) -> Vec<PeerId> {
+        self.peers.iter().filter(|peer| !peer.endpoints().is_empty()).map(|peer| peer.id()).collect()
+    }
+
+    /// Tells the underlay how the paths of `peers` fare, which decides what is looked up and dialled.
+    fn observe(&mut self, now: Time, peers: &[PeerId]) {
+        let mut changed = false;
+        for &id in peers {
+            if let Some((peer, status)) =
+                self.peers.get_mut(id).zip(self.data_plane.endpoint().peer_status(now, id))
+            {
+                changed |= self.underlay.observe(now, peer.endpoints(), &status.paths);
+            }
+        }
+        if changed {
+            self.redial(now, None);
+        }
+    }
+
+    /// Opens and closes the way to a captive portal, and tries an uplink at once when its portal has let go.
+    fn follow_portals(&mut self, now: Time) {
+        for uplink in self.underlay.follow_portals(now) {
+            self.dialled_peers().into_iter().for_each(|id| self.renew_port(now, id, &uplink));
+        }
+        if self.host.set_opening(self.underlay.opening()) {
+            self.follow_network(now);
+        }
+    }
+
+    fn renew_port(&mut self, now: Time, id: PeerId, uplink: &str) {
+        let Some(peer) = self.peers.get_mut(id) else { return };
+        let (_, sockets) = self.data_plane.endpoint_and_sockets();
+        peer.close_uplink(uplink, sockets);
+        self.underlay.look_up_again(peer.endpoints());
+        self.redial(now, Some(id));
     }
 
     fn redial(&mut self, now: Time, only: Option<PeerId>) {
@@ -86,15 +125,16 @@ impl Daemon {
         self.problems.report("sockets", errors);
     }
 
-    /// Acts on what the protocol has to say. Tells whether a peer was dialled again.
+    /// Acts on what the protocol has to say. Tells whether any of it was about a peer that this end dials.
     pub(super) fn handle_events(&mut self, now: Time) -> bool {
-        let mut redialled = false;
+        let mut dialled = Vec::new();
         while let Some(event) = self.data_plane.endpoint_mut().poll_event() {
             let (Event::Connected(id)
             | Event::Disconnected(id)
             | Event::Silent { peer: id, .. }
             | Event::PathChanged { peer: id, .. }) = event;
             let Some(peer) = self.peers.get_mut(id) else { continue };
+            dialled.extend((!peer.endpoints().is_empty()).then_some(id));
             let name = peer.name();
             match event {
                 Event::Connected(_) => {
@@ -107,14 +147,12 @@ impl Daemon {
                 }
                 Event::Silent { interface, .. } => {
                     log::debug!("{name}: {interface} stays silent; trying a new source port");
-                    let (_, sockets) = self.data_plane.endpoint_and_sockets();
-                    peer.close_uplink(&interface, sockets);
-                    self.underlay.look_up_again(peer.endpoints());
-                    self.redial(now, Some(id));
-                    redialled = true;
+                    self.renew_port(now, id, &interface);
                 }
             }
         }
-        redialled
+        dialled.dedup();
+        self.observe(now, &dialled);
+        !dialled.is_empty()
     }
 }

@@ -81,8 +81,7 @@ impl Daemon {
                 self.data_plane.handle_timers(now);
             }
             let sent_all = self.data_plane.transmit(now, self.watcher.topology());
-            let redialled = self.handle_events(now);
-            if redialled || self.underlay.needs_update() {
+            if self.handle_events(now) || self.underlay.needs_update() {
                 housekeeping_at = Some(now);
             }
             timeout = if sent_all { self.data_plane.poll_timeout() } else { Some(now) };

@@ -18,11 +18,16 @@ impl Daemon {
             Request::Reload => return self.reload(now, Some(client)),
             Request::Status { peer } => self.status(now, peer.as_deref()),
             Request::Set { knob, value, peer } => self.set(now, &knob, &value, peer.as_deref()),
-            Request::Uplinks => Ok(Response::Uplinks { uplinks: self.uplink_statuses() }),
+            Request::Uplinks => Ok(Response::Uplinks { uplinks: self.uplink_statuses(now) }),
             Request::UplinkAdd { interface, mode } => self.edit_uplink(now, &interface, Edit::Add(mode)),
             Request::UplinkRemove { interface } => self.edit_uplink(now, &interface, Edit::Remove),
             Request::UplinkMode { interface, mode } => self.edit_uplink(now, &interface, Edit::SetMode(mode)),
             Request::Host => Ok(Response::Host(self.host_report())),
+            Request::PortalOpen(request) => self.underlay.open_portal(&request).map(|()| Response::done()),
+            Request::PortalClose => {
+                self.underlay.close_portal();
+                return self.control.defer(client);
+            }
         };
         self.control.answer(client, &outcome.unwrap_or_else(Response::error));
     }
@@ -50,7 +55,8 @@ impl Daemon {
         self.underlay.edit(self.watcher.topology(), &pattern, edit)?;
         self.select_uplinks(now);
         log::info!("uplink {pattern}: {edit:?}");
-        let listed = self.uplink_statuses().into_iter().filter(|uplink| pattern.matches(&uplink.interface));
+        let listed =
+            self.uplink_statuses(now).into_iter().filter(|uplink| pattern.matches(&uplink.interface));
         let absent = listed.filter(|uplink| uplink.state == UplinkState::Absent);
         let warnings = absent.map(|uplink| format!("there is no interface {} at present", uplink.interface));
         Ok(Response::Done { warnings: warnings.collect() })
@@ -75,14 +81,22 @@ impl Daemon {
                 serve_dns: interface.serve_dns,
                 config: self.config.path().display().to_string(),
             },
-            uplinks: self.uplink_statuses(),
+            uplinks: self.uplink_statuses(now),
             peers: peers.filter_map(|peer| self.data_plane.endpoint().peer_status(now, peer.id())).collect(),
             drops: self.data_plane.endpoint().drops().by_name(),
         })))
     }
 
-    fn uplink_statuses(&self) -> Vec<UplinkStatus> {
-        self.underlay.statuses(self.watcher.topology())
+    fn uplink_statuses(&self, now: Time) -> Vec<UplinkStatus> {
+        let mut uplinks = self.underlay.statuses(now, self.watcher.topology());
+        if let Some(sign_in) =
+            uplinks.iter_mut().find_map(|uplink| uplink.sign_in.as_mut()).filter(|it| it.open)
+        {
+            let outcome = self.host.opened(&self.problems);
+            sign_in.open = outcome == Some(Ok(()));
+            sign_in.error = outcome.and_then(Result::err).map(Error::to_string);
+        }
+        uplinks
     }
 
     fn host_report(&self) -> Host {

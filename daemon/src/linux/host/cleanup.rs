@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use super::forwarding::Forwarding;
+use super::hosts_file::Pins;
 use super::journal::Journal;
+use super::reconciler::Setting;
 use super::{dns, firewall, routing};
 use crate::config::{Config, Identity};
 use crate::linux::control;
@@ -56,6 +58,7 @@ fn undo(tunnel: &Identity) -> Result<(), Error> {
     let mut journal = Journal::recover(tunnel);
     let steps = [
         dns::recover(name, journal.resolver_is_set()).and_then(|()| journal.note_resolver(false)),
+        Pins::new(name).apply(&Vec::new()),
         routing::clear(&mut netlink, name, &network),
         Forwarding::new(tunnel).hold(&[], &network),
         firewall::remove_tables(name),

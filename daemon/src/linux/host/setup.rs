@@ -1,11 +1,14 @@
 //! All that a running tunnel has changed on the host.
 
+use std::net::IpAddr;
 use std::path::Path;
 
 use super::dns::{self, Resolver};
 use super::firewall::{self, Firewall, Inputs};
 use super::forwarding::{self, Forwarding};
+use super::hosts_file::Pins;
 use super::journal::Journal;
+use super::opening::Opening;
 use super::reconciler::Reconciler;
 use super::routing::{Plan, Routing};
 use super::sysctl;
@@ -22,6 +25,8 @@ use crate::protocol::Time;
 pub struct HostSetup {
     routing: Routing,
     firewall: Firewall,
+    /// The servers in `dns`.
+    dns: Vec<IpAddr>,
     resolver: Reconciler<Resolver>,
     /// Only while there is a resolver to look after.
     resolver_watch: Option<dns::Watch>,
@@ -29,6 +34,8 @@ pub struct HostSetup {
     forwarding: Forwarding,
     /// The families that the host would not forward but for the tunnels.
     forwarded_for_tunnels: Vec<Family>,
+    opening: Option<Opening>,
+    pins: Reconciler<Pins>,
     journal: Journal,
 }
 
@@ -46,11 +53,14 @@ impl HostSetup {
         let mut host = HostSetup {
             routing: Routing::new(&interface.name, topology.tunnel)?,
             firewall: Firewall::new(&interface.name, reactor),
+            dns: Vec::new(),
             resolver: Reconciler::new("resolver", Resolver::new(&interface.name), reactor.waker()),
             resolver_watch: None,
             dns_relay: DnsRelay::default(),
             forwarding: Forwarding::new(&interface.identity()),
             forwarded_for_tunnels: Vec::new(),
+            opening: None,
+            pins: Reconciler::new("hosts", Pins::new(&interface.name), reactor.waker()),
             journal: Journal::recover(&interface.identity()),
         };
         problems.report("journal", host.journal.note_origin(Some((&interface.name, file))).err());
@@ -73,6 +83,7 @@ impl HostSetup {
         self.routing.bring_up(interface.mtu)?;
         let recovered = dns::recover(&interface.name, self.journal.resolver_is_set());
         problems.report("former resolver", recovered.err());
+        problems.report("hosts", self.pins.apply_now(Vec::new()).err());
         self.prepare(interface, reactor, problems);
         self.with_inputs(config, topology, &[], |firewall, inputs| firewall.start(inputs, problems))?;
         self.forwarding.hold(&forwarding::needed(interface), &topology.network)?;
@@ -92,7 +103,7 @@ impl HostSetup {
         let mtu = if new.mtu == old.mtu { Ok(()) } else { self.routing.bring_up(new.mtu) };
         let forwarding = self.forwarding.hold(&forwarding::needed(new), network);
         problems.report("reload", [mtu, forwarding].into_iter().filter_map(Result::err));
-        self.resolver.set_goal(new.dns.clone());
+        self.aim_resolver();
         self.resolver.retry();
         self.firewall.retry();
     }
@@ -101,6 +112,7 @@ impl HostSetup {
     fn prepare(&mut self, interface: &Interface, reactor: &Reactor, problems: &mut Problems) {
         self.forwarded_for_tunnels = self.forwarding.only_for_tunnels(&forwarding::needed(interface));
         problems.report("dns relay", self.dns_relay.configure(interface).err());
+        self.dns.clone_from(&interface.dns);
         if !interface.dns.is_empty() {
             // The note is made before the resolver is set, and withdrawn only once it is clear again.
             problems.report("resolver note", self.journal.note_resolver(true).err());
@@ -114,9 +126,33 @@ impl HostSetup {
         }
     }
 
+    /// Tells whether it has changed. If so, [`HostSetup::reconcile`] and [`HostSetup::follow_uplinks`] must follow.
+    pub fn set_opening(&mut self, opening: Option<Opening>) -> bool {
+        let changed = opening != self.opening;
+        if changed {
+            self.pins.set_goal(opening.as_ref().map(Opening::pins).unwrap_or_default());
+            self.opening = opening;
+            self.aim_resolver();
+        }
+        changed
+    }
+
+    /// How making the opening has ended. `None` while there is none, or it is still being made.
+    pub fn opened<'a>(&self, problems: &'a Problems) -> Option<Result<(), &'a Error>> {
+        (self.opening.is_some() && !self.is_busy())
+            .then(|| problems.first(firewall::TOPIC).map_or(Ok(()), Err))
+    }
+
+    /// While DNS is open, the host has its own resolver back.
+    fn aim_resolver(&mut self) {
+        let is_open = self.opening.as_ref().is_some_and(|opening| opening.all);
+        self.resolver.set_goal(if is_open { Vec::new() } else { self.dns.clone() });
+    }
+
     /// Mends the tunnel's addresses, routes and rules. Tells whether it changed anything.
     pub fn reconcile(&mut self, config: &Config, topology: &Topology, errors: &mut Vec<Error>) -> bool {
-        let plan = Plan::new(config, topology, &Zones::new(&config.interface, topology, &[]));
+        let plan =
+            Plan::new(config, topology, &Zones::new(&config.interface, topology, &[]), self.opening.as_ref());
         self.routing.reconcile(&plan, &topology.network, errors)
     }
 
@@ -149,7 +185,8 @@ impl HostSetup {
         let inputs = Inputs {
             config,
             zones,
-            plan: &Plan::new(config, topology, zones),
+            plan: &Plan::new(config, topology, zones, self.opening.as_ref()),
+            opening: self.opening.as_ref(),
             forwarded_for_tunnels: &self.forwarded_for_tunnels,
             dns_relay: self.dns_relay.listeners(),
         };
@@ -161,8 +198,12 @@ impl HostSetup {
         if self.resolver_watch.as_ref().is_some_and(dns::Watch::changed) {
             self.resolver.check();
         }
-        let deadline = earliest([self.firewall.poll(now, problems), self.resolver.poll(now, problems)]);
-        if self.resolver.goal().is_empty() && !self.resolver.is_busy() {
+        let deadline = earliest([
+            self.firewall.poll(now, problems),
+            self.resolver.poll(now, problems),
+            self.pins.poll(now, problems),
+        ]);
+        if self.dns.is_empty() && !self.resolver.is_busy() {
             self.resolver_watch = None;
             problems.report("resolver note", self.journal.note_resolver(false).err());
         }
@@ -171,7 +212,7 @@ impl HostSetup {
 
     /// Whether the host has yet to catch up with the configuration.
     pub fn is_busy(&self) -> bool {
-        self.firewall.is_busy() || self.resolver.is_busy()
+        self.firewall.is_busy() || self.resolver.is_busy() || self.pins.is_busy()
     }
 
     /// Leaves the host as it was found, but for a kill switch that is to be kept.
@@ -179,6 +220,7 @@ impl HostSetup {
         let mut errors = Vec::new();
         let cleared = self.resolver.apply_now(Vec::new());
         errors.extend(cleared.and_then(|()| self.journal.note_resolver(false)).err());
+        errors.extend(self.pins.apply_now(Vec::new()).err());
         self.routing.clear(&mut errors);
         errors.extend(self.forwarding.hold(&[], &Network::default()).err());
         self.journal.restore(|_| true);

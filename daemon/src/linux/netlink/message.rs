@@ -80,7 +80,6 @@ fn escape_name(name: &[u8]) -> String {
 }
 
 /// The kernel's name for the interface that a snapshot calls `name`.
-#[allow(dead_code)]
 pub fn raw_name(name: &str) -> Vec<u8> {
     let mut parts = name.split(ESCAPE);
     let mut raw = parts.next().unwrap_or_default().as_bytes().to_vec();

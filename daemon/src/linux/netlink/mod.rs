@@ -19,7 +19,6 @@ use serde::{Deserialize, Serialize};
 
 use message::RawMessage;
 
-#[allow(unused_imports)]
 pub use message::raw_name;
 pub use network::{Link, LinkKind, MAIN_TABLE, Network, PROTOCOL, Route};
 

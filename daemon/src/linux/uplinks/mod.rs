@@ -5,6 +5,7 @@
 
 mod dialer;
 mod ledger;
+mod portal;
 mod rules;
 mod topology;
 mod underlay;
@@ -13,5 +14,5 @@ mod usage;
 pub use dialer::{DialContext, Dialer};
 pub use ledger::{Ledger, Record};
 pub use rules::Edit;
-pub use topology::{Topology, Uplink};
+pub use topology::{Attachment, Topology, Uplink};
 pub use underlay::Underlay;

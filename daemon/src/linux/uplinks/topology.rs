@@ -32,6 +32,29 @@ pub struct Binding {
     pub source: IpAddr,
 }
 
+/// The network that an uplink is on, as far as the host can tell one from another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Attachment {
+    link: u32,
+    subnets: BTreeSet<IpNet>,
+    /// For each family that has a default route.
+    gateways: Vec<(Family, Option<IpAddr>)>,
+}
+
+impl Attachment {
+    pub fn has_default_route(&self) -> bool {
+        !self.gateways.is_empty()
+    }
+
+    /// Whether it leads to the IPv6 internet, and to the IPv4 one by translation at best.
+    pub fn lacks_ipv4(&self) -> bool {
+        let routes = |family| self.gateways.iter().any(|(it, _)| *it == family);
+        let is_makeshift = |net: &IpNet| matches!(net.addr(), IpAddr::V4(it) if it.is_link_local());
+        routes(Family::V6)
+            && (!routes(Family::V4) || self.subnets.iter().filter(|it| it.addr().is_ipv4()).all(is_makeshift))
+    }
+}
+
 /// The network as seen from the tunnel.
 #[derive(Clone, Debug, Default)]
 pub struct Topology {
@@ -53,8 +76,16 @@ impl Topology {
     }
 
     /// The uplinks for reaching `targets`. One of `before` stays for as long as its interface exists.
-    pub fn select(&self, rules: &Rules, targets: &BTreeSet<IpAddr>, before: &[Uplink]) -> Vec<Uplink> {
-        let needed: BTreeSet<u32> = targets.iter().flat_map(|target| self.needed_links(*target)).collect();
+    /// `has_nat64` tells whether one of them reaches IPv4 addresses that way.
+    pub fn select(
+        &self,
+        rules: &Rules,
+        targets: &BTreeSet<IpAddr>,
+        before: &[Uplink],
+        has_nat64: bool,
+    ) -> Vec<Uplink> {
+        let needed: BTreeSet<u32> =
+            targets.iter().flat_map(|target| self.needed_links(*target, has_nat64)).collect();
         let mut uplinks = Vec::new();
         for link in self.network.links.iter().filter(|link| !self.network.rests_on(link, self.tunnel)) {
             let needed = needed.contains(&link.index);
@@ -83,8 +114,8 @@ impl Topology {
     }
 
     /// The links that `target` needs, whatever the usual choice: loopback, the one with a route of its own
-    /// to it, or other tunnels if nothing else leads there, as on a host that has IPv4 only by translation.
-    fn needed_links(&self, target: IpAddr) -> Vec<u32> {
+    /// to it, or other tunnels if nothing else leads there, as with DS-Lite.
+    fn needed_links(&self, target: IpAddr, has_nat64: bool) -> Vec<u32> {
         let network = &self.network;
         if network.is_local(target) {
             let loopback = network.links.iter().filter(|link| link.kind == LinkKind::Loopback);
@@ -93,6 +124,10 @@ impl Topology {
         if let Some(route) = network.best_route(target, |route| !route.is_default() && self.leads_out(route))
         {
             return vec![route.link];
+        }
+        // A CLAT's packets are routed afresh, without our mark, and so into a full tunnel.
+        if has_nat64 && target.is_ipv4() {
+            return Vec::new();
         }
         let routes = network
             .routes
@@ -151,6 +186,25 @@ impl Topology {
         nearest.map(|(_, address)| address).or_else(|| link_local().filter(|_| target.is_ipv6()))
     }
 
+    /// `None` unless `interface` is up.
+    pub fn attachment(&self, interface: &str) -> Option<Attachment> {
+        let link = self.network.link_named(interface).filter(|link| link.up && link.carrier)?;
+        let gateway = |family: Family| {
+            let is_default = |route: &Route| route.link == link.index && route.is_default();
+            Some((family, self.network.best_route(family.unspecified(), is_default)?.gateway))
+        };
+        Some(Attachment {
+            link: link.index,
+            subnets: link.addresses.iter().map(IpNet::trunc).collect(),
+            gateways: Family::BOTH.into_iter().filter_map(gateway).collect(),
+        })
+    }
+
+    /// The links with a default route that have IPv4 by translation at best.
+    pub fn ipv6_only_links(&self) -> impl Iterator<Item = &Link> {
+        self.default_links().filter(|link| self.attachment(&link.name).is_some_and(|it| it.lacks_ipv4()))
+    }
+
     /// The largest IP packet that `interface` takes.
     #[allow(dead_code)]
     pub fn mtu(&self, interface: &str) -> Option<u16> {
@@ -195,6 +249,10 @@ fn distance(first: IpAddr, second: IpAddr) -> u128 {
 }
 
 impl Uplink {
+    pub fn costs_money(&self) -> bool {
+        self.mode != Mode::Bond || self.cap.is_some()
+    }
+
     pub fn new(name: &str, choice: Choice<'_>) -> Uplink {
         Uplink {
             name: name.to_owned(),

@@ -4,9 +4,9 @@ use std::net::SocketAddr;
 
 use ipnet::IpNet;
 
-use super::Inputs;
 use super::policy::NEIGHBOUR_DISCOVERY;
 use super::syntax::{Chain, header, links, set};
+use super::{Inputs, portal};
 use crate::linux::host::prefixes::PrefixSet;
 use crate::linux::host::routing::RETURN_MASK;
 use crate::linux::host::zones::Zone;
@@ -16,7 +16,7 @@ use crate::linux::udp::FWMARK;
 /// Ahead of connection tracking (-200), of any NAT, and of every reverse-path check, which start at -300.
 const FIRST: i32 = -310;
 /// After the mangle tables (-150), so that their marks win, and before destination NAT (-100).
-const AFTER_MANGLE: i32 = -140;
+pub const AFTER_MANGLE: i32 = -140;
 /// After the owner's own destination NAT, which wins by coming first.
 const AFTER_DNAT: i32 = -90;
 /// After firewalld's reverse-path check (10), and still before the routing decision.
@@ -26,8 +26,9 @@ const LAST: i32 = 110;
 pub fn rulesets(inputs: &Inputs<'_>) -> Vec<String> {
     let essential = tunnel_addresses(inputs) + &dns_leaks(inputs);
     let usual = essential.clone() + &tunnel_sources(inputs) + &return_paths(inputs);
+    let full = usual.clone() + &dns_relay(inputs, true);
     let mut rulesets =
-        vec![usual.clone() + &dns_relay(inputs, true), usual + &dns_relay(inputs, false), essential];
+        vec![full.clone() + &portal::chains(inputs), full, usual + &dns_relay(inputs, false), essential];
     rulesets.dedup();
     rulesets
 }
@@ -117,6 +118,7 @@ fn dns_leaks(inputs: &Inputs<'_>) -> String {
     let mut chain = Chain::new("dns_leaks", "filter hook output priority 0");
     if !servers.is_empty() && Family::BOTH.into_iter().any(|family| inputs.plan.is_full_tunnel(family)) {
         chain.rule(format_args!("meta mark {FWMARK:#x} accept"));
+        portal::exemption(inputs).into_iter().for_each(|rule| chain.rule(rule));
         chain.rule_by_address(
             "",
             "daddr",

@@ -5,9 +5,11 @@
 
 mod guard;
 mod policy;
+mod portal;
 mod syntax;
 mod table;
 
+use super::Opening;
 use super::command::Failure;
 use super::reconciler::{Reconciler, Setting};
 use super::routing::Plan;
@@ -24,13 +26,14 @@ use table::{Table, load, nft};
 const POLICY_PREFIX: &str = "ctcp_";
 const GUARD_PREFIX: &str = "ctcpguard_";
 
-const TOPIC: &str = "firewall";
+pub const TOPIC: &str = "firewall";
 
 /// All that the rules follow from.
 pub struct Inputs<'a> {
     pub config: &'a Config,
     pub zones: &'a Zones<'a>,
     pub plan: &'a Plan,
+    pub opening: Option<&'a Opening>,
     /// The families that the host would not forward but for the tunnels.
     pub forwarded_for_tunnels: &'a [Family],
     pub dns_relay: &'a [Listener],

@@ -2,8 +2,8 @@
 
 use ipnet::IpNet;
 
-use super::Inputs;
 use super::syntax::{Chain, header, links, protocol, set};
+use super::{Inputs, portal};
 use crate::config::Exemption;
 use crate::linux::host::prefixes::PrefixSet;
 use crate::linux::host::zones::Zone;
@@ -36,6 +36,7 @@ fn kill_switch(inputs: &Inputs<'_>) -> String {
 
     let mut output = Chain::new(KILL_SWITCH, "filter hook output priority 0; policy drop");
     output.rule(format_args!("meta mark {FWMARK:#x} accept"));
+    portal::exemption(inputs).into_iter().for_each(|rule| output.rule(rule));
     output.rule(format_args!("oifname {{ \"lo\", \"{tunnel}\" }} accept"));
     output.rule("meta nfproto ipv4 udp sport 68 udp dport 67 accept");
     output.rule("ip6 daddr { fe80::/10, ff02::1:2 } udp sport 546 udp dport 547 accept");

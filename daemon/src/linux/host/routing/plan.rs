@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use crate::config::{Config, Overlap, PeerAddress, Routes};
+use crate::linux::host::Opening;
 use crate::linux::host::prefixes::PrefixSet;
 use crate::linux::host::zones::{Zone, Zones};
 use crate::linux::netlink::{Family, LinkKind, MAIN_TABLE, Route};
@@ -54,6 +55,8 @@ pub struct ReturnPath {
     pub link: u32,
     /// The link's name, if the tunnel's own IPv4 datagrams need the copy too, as the original is hidden from them.
     pub hidden: Option<String>,
+    /// Whether connections to a captive portal take it too.
+    pub is_opened: bool,
     /// Below [`RETURN_IDS`].
     pub id: u32,
     pub gateways: Vec<(Family, Option<IpAddr>)>,
@@ -76,7 +79,7 @@ enum Origin {
 }
 
 impl Plan {
-    pub fn new(config: &Config, topology: &Topology, zones: &Zones<'_>) -> Plan {
+    pub fn new(config: &Config, topology: &Topology, zones: &Zones<'_>, opening: Option<&Opening>) -> Plan {
         let interface = &config.interface;
         let main = || {
             topology
@@ -100,6 +103,7 @@ impl Plan {
             .map(IpNet::trunc)
             .collect();
         let mut plan = Plan { addresses: interface.addresses.clone(), ..Plan::default() };
+        let mut return_families = Vec::new();
         if interface.routes == Routes::Auto {
             let left_local: PrefixSet =
                 from(Origin::OutsideSubnet).filter(|_| interface.overlap == Overlap::Local).collect();
@@ -107,8 +111,9 @@ impl Plan {
             plan.destinations =
                 allowed.filter(|net| !subnets.covers(*net) && !left_local.covers(*net)).collect();
             plan.overrides = plan.overrides(&subnets, interface.overlap, &others);
-            plan.return_paths = return_paths(topology, &plan.return_families(config, topology));
+            return_families = plan.return_families(config, topology);
         }
+        plan.return_paths = return_paths(topology, &return_families, opening);
 
         let routed = main().filter(|route| route.link == topology.tunnel).map(|route| route.destination);
         let claimed = subnets.iter().chain(plan.destinations.iter().copied()).chain(routed);
@@ -156,8 +161,10 @@ impl Plan {
     /// back to its source leads to the link that it came by, which would leave a dialler one uplink at most.
     fn return_families(&self, config: &Config, topology: &Topology) -> Vec<Family> {
         let mut endpoints = config.peers.iter().flat_map(|peer| peer.addresses());
-        let may_dial_v6 =
-            endpoints.any(|endpoint| !matches!(endpoint, PeerAddress::Ip(address) if address.is_ipv4()));
+        let may_translate = topology.ipv6_only_links().next().is_some();
+        let may_dial_v6 = endpoints.any(|endpoint| {
+            may_translate || !matches!(endpoint, PeerAddress::Ip(address) if address.is_ipv4())
+        });
         let v6_links = topology
             .default_links()
             .filter_map(|link| topology.network.default_route(link.index, Family::V6));
@@ -202,10 +209,12 @@ fn longest_match(prefixes: impl Iterator<Item = IpNet>, net: &IpNet) -> Option<u
     prefixes.filter(|prefix| prefix.contains(net)).map(|prefix| prefix.prefix_len()).max()
 }
 
-fn return_paths(topology: &Topology, families: &[Family]) -> Vec<ReturnPath> {
+fn return_paths(topology: &Topology, families: &[Family], opening: Option<&Opening>) -> Vec<ReturnPath> {
     let mut paths: Vec<ReturnPath> = Vec::new();
     for link in topology.default_links().take(MAX_RETURN_PATHS) {
         let gateway = |&family| Some((family, topology.network.default_route(link.index, family)?.gateway));
+        let is_opened = opening.is_some_and(|opening| opening.interface == link.name);
+        let families = if is_opened { &Family::BOTH } else { families };
         let gateways = families.iter().filter_map(gateway).collect();
         // By the link's name, so that the marks of connections stay right when other links come and go.
         let mut id = hash_name(&link.name, RETURN_IDS);
@@ -213,7 +222,7 @@ fn return_paths(topology: &Topology, families: &[Family]) -> Vec<ReturnPath> {
             id = (id + 1) % RETURN_IDS;
         }
         let hidden = topology.network.hides_default_routes.then(|| link.name.clone());
-        paths.push(ReturnPath { link: link.index, hidden, id, gateways });
+        paths.push(ReturnPath { link: link.index, hidden, is_opened, id, gateways });
     }
     paths.retain(|path| !path.gateways.is_empty());
     paths

@@ -1,0 +1,76 @@
+//! Finding the few hosts that a browser needs in order to sign in.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use super::http::{self, HTTP_PORT, HTTPS_PORT, Url};
+use crate::config::PeerAddress;
+use crate::control::PortalHost;
+use crate::linux::names::{Access, Host};
+
+/// Redirects that are followed. Portals chain two or three.
+const MAX_HOPS: usize = 5;
+
+/// However many a page names.
+pub const MAX_HOSTS: usize = 16;
+
+/// After this long no more is asked, since the user is waiting.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub struct Survey {
+    /// Where to begin.
+    pub page: Option<Url>,
+    pub hosts: Vec<PortalHost>,
+}
+
+struct Hosts<'a> {
+    access: &'a Access,
+    until: Instant,
+    found: BTreeMap<Host, (Vec<IpAddr>, BTreeSet<u16>)>,
+}
+
+/// The hosts of the portal's pages, as far as they can be read without TLS, the gateway, and `extra`. Blocks.
+pub fn survey(access: &Access, portal: Option<Url>, extra: &[PeerAddress]) -> Survey {
+    let mut hosts = Hosts { access, until: Instant::now() + PATIENCE, found: BTreeMap::new() };
+    // A browser cannot name the link of a link-local address.
+    let gateways = access.gateways().filter(|it| !matches!(it, IpAddr::V6(it) if it.is_unicast_link_local()));
+    let gateways: Vec<Url> = gateways.map(Url::root).collect();
+    extra.iter().chain(gateways.iter().map(|url| &url.address)).for_each(|address| _ = hosts.add(address));
+
+    let mut next = portal.clone();
+    let mut needs = Vec::new();
+    for _ in 0..MAX_HOPS {
+        let Some(url) = next.take() else { break };
+        let address = hosts.add(&url.address).filter(|_| !url.secure && Instant::now() < hosts.until);
+        if let Some(reply) = address.and_then(|address| http::get(access, address, &url)) {
+            needs.extend(reply.needs(&url));
+            next = reply.onward(&url).filter(|onward| *onward != url);
+        }
+    }
+    next.iter().chain(&needs).for_each(|url| _ = hosts.add(&url.address));
+    Survey { page: portal.or(gateways.into_iter().next()), hosts: hosts.finish() }
+}
+
+impl Hosts<'_> {
+    /// Returns an address of the host, if it has one. A form on a plain page often goes to the same host by TLS.
+    fn add(&mut self, address: &PeerAddress) -> Option<IpAddr> {
+        let host = Host::from(address);
+        if self.found.len() < MAX_HOSTS && Instant::now() < self.until {
+            let first = |host: &Host| (self.access.resolve(host), BTreeSet::from([HTTP_PORT, HTTPS_PORT]));
+            self.found.entry(host.clone()).or_insert_with_key(first);
+        }
+        let (addresses, ports) = self.found.get_mut(&host)?;
+        ports.insert(address.port());
+        addresses.first().copied()
+    }
+
+    fn finish(self) -> Vec<PortalHost> {
+        let hosts = self.found.into_iter().map(|(host, (addresses, ports))| PortalHost {
+            name: if let Host::Name(name) = host { Some(name) } else { None },
+            addresses,
+            ports: ports.into_iter().collect(),
+        });
+        hosts.collect()
+    }
+}
