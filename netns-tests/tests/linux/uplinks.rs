@@ -287,8 +287,7 @@ fn an_alias_a_label_or_a_name_that_is_not_utf_8_hides_no_uplink() {
         ip link set up2 name $odd up
         ip route add default via 10.3.0.1 metric 102");
     let tunnel = Tunnel::up(&net);
-    wait_for_uplinks(&tunnel.client, &["caf:e9", "up0", "up1"]);
-    for uplink in ["up0", "up1"] {
+    for uplink in ["up0", "up1", "caf:e9"] {
         tunnel.client.wait_for_path(uplink, "active");
     }
 }

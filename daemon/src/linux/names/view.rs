@@ -176,8 +176,7 @@ impl View {
     /// Chooses what to dial for `host`, unless it answers. `hearsay` is what other uplinks were told.
     /// Tells whether that has changed.
     pub(super) fn refresh(&mut self, host: &Host, entry: &Entry, hearsay: &[IpAddr]) -> bool {
-        let Some(site) = self.sites.get(host).filter(|site| !site.works() || site.addresses.is_empty())
-        else {
+        let Some(site) = self.sites.get(host).filter(|site| !site.works() || site.proven.is_none()) else {
             return false;
         };
         // By turns, so that neither a lying name server nor a misled resolver can crowd the other out.

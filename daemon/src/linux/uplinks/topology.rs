@@ -206,7 +206,6 @@ impl Topology {
     }
 
     /// The largest IP packet that `interface` takes.
-    #[allow(dead_code)]
     pub fn mtu(&self, interface: &str) -> Option<u16> {
         self.network.link_named(interface).map(|link| link.mtu.try_into().unwrap_or(u16::MAX))
     }
