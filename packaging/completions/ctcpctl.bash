@@ -40,6 +40,9 @@ _ctcpctl() {
             ctcpctl,peer)
                 cmd="ctcpctl__subcmd__peer"
                 ;;
+            ctcpctl,portal)
+                cmd="ctcpctl__subcmd__portal"
+                ;;
             ctcpctl,pubkey)
                 cmd="ctcpctl__subcmd__pubkey"
                 ;;
@@ -87,6 +90,9 @@ _ctcpctl() {
                 ;;
             ctcpctl__subcmd__help,peer)
                 cmd="ctcpctl__subcmd__help__subcmd__peer"
+                ;;
+            ctcpctl__subcmd__help,portal)
+                cmd="ctcpctl__subcmd__help__subcmd__portal"
                 ;;
             ctcpctl__subcmd__help,pubkey)
                 cmd="ctcpctl__subcmd__help__subcmd__pubkey"
@@ -194,7 +200,7 @@ _ctcpctl() {
 
     case "${cmd}" in
         ctcpctl)
-            opts="-s -c -h -V --socket --config --json --help --version status top doctor init peer uplink set get reload validate trace metrics genkey pubkey completions help"
+            opts="-s -c -h -V --socket --config --json --help --version status top doctor init peer uplink portal set get reload validate trace metrics genkey pubkey completions help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -352,7 +358,7 @@ _ctcpctl() {
             return 0
             ;;
         ctcpctl__subcmd__help)
-            opts="status top doctor init peer uplink set get reload validate trace metrics genkey pubkey completions help"
+            opts="status top doctor init peer uplink portal set get reload validate trace metrics genkey pubkey completions help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -508,6 +514,20 @@ _ctcpctl() {
         ctcpctl__subcmd__help__subcmd__peer__subcmd__remove)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        ctcpctl__subcmd__help__subcmd__portal)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
@@ -978,6 +998,48 @@ _ctcpctl() {
                 return 0
             fi
             case "${prev}" in
+                --socket)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -s)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        ctcpctl__subcmd__portal)
+            opts="-d -s -c -h --allow --all --duration --close --socket --config --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --allow)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --duration)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -d)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --socket)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
