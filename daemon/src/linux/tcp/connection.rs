@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 use socket2::Socket;
 
 use super::codec::Codec;
+use super::congestion::Congestion;
 use super::standing::{DIALLER_TIME, STRANGER_TIME, Standing};
 use super::tally::Tally;
 use super::tls::Tls;
@@ -21,6 +22,7 @@ const FATAL_BACKLOG: usize = 2 * MAX_BACKLOG;
 pub struct Connection {
     number: u32,
     socket: Socket,
+    congestion: Congestion,
     remote: SocketAddr,
     tls: Option<Box<Tls>>,
     /// `None` once a stranger has talked nonsense. Closing at that byte would give the framing away.
@@ -37,6 +39,7 @@ impl Connection {
         Connection {
             number,
             socket,
+            congestion: Congestion::INITIAL,
             remote,
             tls: None,
             codec: Some(Codec::accepting()),
@@ -57,6 +60,7 @@ impl Connection {
         Connection {
             number,
             socket,
+            congestion: Congestion::INITIAL,
             remote,
             tls,
             codec: Some(codec),
@@ -102,6 +106,7 @@ impl Connection {
 
     pub fn send<'a>(&mut self, now: Time, datagrams: impl Iterator<Item = &'a [u8]>) -> io::Result<()> {
         self.standing.note_write(now);
+        self.congestion.note_write(&self.socket);
         let has_room = self.backlog() < MAX_BACKLOG;
         if let Some(codec) = self.codec.as_mut().filter(|_| has_room) {
             codec.send(datagrams)?;
@@ -117,7 +122,8 @@ impl Connection {
             None => codec.output(),
         };
         while !unsent.is_empty() {
-            match self.socket.send_with_flags(unsent, libc::MSG_NOSIGNAL) {
+            // Without MSG_EOR the kernel fills its last buffer up to 64 KB, past the limit on what is unsent.
+            match self.socket.send_with_flags(unsent, libc::MSG_NOSIGNAL | libc::MSG_EOR) {
                 Ok(written) => drop(unsent.drain(..written)),
                 Err(cause) if cause.kind() == ErrorKind::WouldBlock && unsent.len() < FATAL_BACKLOG => break,
                 Err(cause) => return Err(cause),

@@ -4,6 +4,7 @@
 //! connection held is lost like any datagram. At the listener each connection is a socket of its own.
 
 mod codec;
+mod congestion;
 mod connection;
 mod guests;
 mod line;

@@ -2,10 +2,12 @@
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::os::fd::AsRawFd;
 use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
+use super::congestion::Congestion;
 use crate::linux::netlink::{Family, raw_name};
 use crate::linux::udp::FWMARK;
 
@@ -53,7 +55,23 @@ fn open(family: Family) -> io::Result<Socket> {
     socket.set_tcp_nodelay(true)?;
     socket.set_tcp_notsent_lowat(UNSENT_BYTES)?;
     socket.set_tcp_user_timeout(Some(USER_TIMEOUT))?;
-    // It keeps its rate under random loss. A kernel without it uses its default.
-    let _ = socket.set_tcp_congestion(b"bbr");
+    Congestion::start(&socket);
     Ok(socket)
+}
+
+#[allow(unsafe_code)]
+pub fn info(socket: &Socket) -> Option<libc::tcp_info> {
+    let mut len = size_of::<libc::tcp_info>() as libc::socklen_t;
+    // SAFETY: tcp_info is plain data, for which all zeros are valid, and the kernel writes at most `len` bytes.
+    unsafe {
+        let mut info: libc::tcp_info = std::mem::zeroed();
+        let result = libc::getsockopt(
+            socket.as_raw_fd(),
+            libc::SOL_TCP,
+            libc::TCP_INFO,
+            (&raw mut info).cast(),
+            &mut len,
+        );
+        (result == 0).then_some(info)
+    }
 }

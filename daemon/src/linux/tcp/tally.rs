@@ -1,8 +1,6 @@
 //! What a connection costs on its uplink, with its headers, acks and retransmissions.
-#![allow(unsafe_code)]
 
 use std::net::SocketAddr;
-use std::os::fd::AsRawFd;
 
 use socket2::Socket;
 
@@ -33,7 +31,7 @@ impl Tally {
 
     /// Adds to the meter what has passed since the last call.
     pub fn update(&mut self, socket: &Socket) {
-        let Some(info) = tcp_info(socket) else { return };
+        let Some(info) = super::socket::info(socket) else { return };
         let segments = info.tcpi_segs_in.wrapping_add(info.tcpi_segs_out);
         // Kernels before 4.19 leave the bytes sent at zero.
         let payload = info.tcpi_bytes_received + info.tcpi_bytes_sent.max(info.tcpi_bytes_acked);
@@ -43,21 +41,5 @@ impl Tally {
         self.payload = payload;
         self.total += bytes;
         self.meter.set(self.meter.get() + bytes);
-    }
-}
-
-fn tcp_info(socket: &Socket) -> Option<libc::tcp_info> {
-    let mut len = size_of::<libc::tcp_info>() as libc::socklen_t;
-    // SAFETY: tcp_info is plain data, for which all zeros are valid, and the kernel writes at most `len` bytes.
-    unsafe {
-        let mut info: libc::tcp_info = std::mem::zeroed();
-        let result = libc::getsockopt(
-            socket.as_raw_fd(),
-            libc::SOL_TCP,
-            libc::TCP_INFO,
-            (&raw mut info).cast(),
-            &mut len,
-        );
-        (result == 0).then_some(info)
     }
 }
