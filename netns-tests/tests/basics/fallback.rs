@@ -42,7 +42,7 @@ fn tcp_segments_sent(host: &Host) -> u64 {
 
 #[test]
 fn a_call_moves_to_tcp_when_udp_is_blocked_and_back_when_it_is_not() {
-    let net = Network::emulated(&[modest()]).with_nat();
+    let mut net = Network::emulated(&[modest()]).with_nat();
     let tunnel = Tunnel::with(&net, with_tcp);
     let call = tunnel.route().call();
     call.wait_for_more(10);
@@ -50,6 +50,9 @@ fn a_call_moves_to_tcp_when_udp_is_blocked_and_back_when_it_is_not() {
     wait_for_carrier(&tunnel, "up0", "tcp");
     call.wait_for_more(20);
     tunnel.route().exchange(300_000);
+    assert!(tunnel.client.ctl("status").contains(" tcp "));
+    net.rebind_nat();
+    call.wait_for_more(20);
 
     net.router.nft("delete table inet hotel");
     wait_for_carrier(&tunnel, "up0", "udp");
@@ -75,6 +78,20 @@ fn tcp_bonds_with_udp_and_counts_against_the_cap() {
         let both = [Direction::Up, Direction::Down].map(|way| net.uplink(0).counters(way).delivered_bytes);
         used.abs_diff(both[0] + both[1]) < used * 3 / 100
     });
+}
+
+#[test]
+fn a_connection_that_meets_loss_changes_to_bbr() {
+    let net = Network::emulated(&[modest().loss(0.03)]);
+    block_udp(&net);
+    let tunnel = Tunnel::with(&net, with_tcp);
+    let download = tunnel.route().bulk(Direction::Down);
+    download.wait_for_more(300_000);
+    let has_bbr = net.server.sh("cat /proc/sys/net/ipv4/tcp_available_congestion_control").contains("bbr");
+    eventually("the socket has BBR, if the kernel does", || {
+        net.server.sh("ss -Hti sport = :443").contains("bbr") == has_bbr
+    });
+    download.finish();
 }
 
 #[test]

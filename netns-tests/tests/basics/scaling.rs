@@ -12,7 +12,8 @@ const RECOVERY: Duration = Duration::from_secs(5);
 /// A server that takes its clients to the lab's server, and their files. They dial `addresses` in turn.
 fn configs(clients: usize, addresses: &[IpAddr]) -> (Config, Vec<Config>) {
     let mut server = Config::server();
-    server.interface("masquerade = true");
+    // `init` writes a TCP port, which the workers must not contend for.
+    server.interface("masquerade = true\nlisten_tcp_port = 443");
     let admit = |n: usize| {
         let mut client = server.admit(&format!("client{n}"));
         client.peer(&format!("endpoint = '{}'", SocketAddr::new(addresses[n % addresses.len()], PORT)));

@@ -93,3 +93,14 @@ fn every_profile_carries_tcp_over_a_lossy_link() {
         }
     }
 }
+
+#[test]
+fn a_path_follows_the_keepalive_in_the_file_and_its_interfaces_mtu() {
+    let net = Network::new(1);
+    let tunnel = Tunnel::with(&net, |_, client| _ = client.peer("keepalive = 7"));
+    assert_eq!(tunnel.client.path("up0")["keepalive_s"], 7.0);
+    net.client.ip("link set up0 mtu 1000");
+    eventually("the path's MTU falls with no traffic to find that out", || {
+        tunnel.client.path("up0")["mtu"] == 1000
+    });
+}

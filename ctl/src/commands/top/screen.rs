@@ -174,6 +174,16 @@ mod tests {
     }
 
     #[test]
+    fn a_heading_names_the_carrier_however_narrow_it_is() {
+        let path = PathStatus {
+            interface: "wlan0".into(),
+            carrier: ctcp_proto::Carrier::Wss,
+            ..PathStatus::default()
+        };
+        assert_eq!(heading(&path, 20).render(false), "wlan0 probing wss");
+    }
+
+    #[test]
     fn each_uplink_has_a_graph_on_the_same_scale() {
         let lines = render(&history(0..4), None, Size { columns: 30, rows: 8 });
         let text: Vec<_> = lines.iter().map(|line| line.render(false)).collect();

@@ -66,6 +66,19 @@ mod tests {
     use crate::protocol::SocketId;
 
     #[test]
+    fn a_peer_with_too_many_loses_the_one_that_it_has_left_longest() {
+        let look_up = |number: u32| {
+            let route =
+                Route { socket: SocketId(number), local: None, remote: "192.0.2.1:1".parse().unwrap() };
+            (route, Time::from_nanos(u64::from(number != 5)))
+        };
+        let (peer, mut guests) = (crate::linux::tcp::standing::tests::peer(), Guests::default());
+        let gone: Vec<u32> =
+            (0..=MAX_PER_PEER as u32).filter_map(|n| guests.insert(Some(peer), n, look_up)).collect();
+        assert_eq!((gone, guests.insert(None, 99, look_up)), (vec![5], None));
+    }
+
+    #[test]
     fn a_flood_from_one_network_pushes_out_only_its_own_oldest() {
         let look_up = |number: u32| {
             let (network, carrier) = match number {

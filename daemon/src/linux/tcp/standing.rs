@@ -13,7 +13,7 @@ pub const DIALLER_TIME: Duration = Duration::from_secs(8);
 /// What may come with no authentic datagram in it: a web server's certificates, or a request and a message.
 pub const UNPROVEN_BYTES: usize = 32 << 10;
 
-/// A connection in use carries a keepalive every 25 s or sooner.
+/// A connection in use carries a keepalive every 20 s or sooner, and one of those may be late.
 const IDLE_TIME: Duration = Duration::from_secs(45);
 
 /// After this many writes an answer is surely owed, and it is waited for this long. TCP alone would not
@@ -61,5 +61,47 @@ impl Standing {
         if self.writes == WRITES_UNANSWERED && self.peer.is_some() {
             self.deadline = self.deadline.min(now + ANSWER_TIME);
         }
+    }
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+    use crate::protocol::crypto::PrivateKey;
+    use crate::protocol::{Endpoint, Limits, PeerSettings, Tuning};
+
+    pub fn peer() -> PeerId {
+        let settings = PeerSettings {
+            name: String::new(),
+            public_key: PrivateKey::from_bytes([2; 32]).public(),
+            preshared_key: None,
+            allowed_ips: Vec::new(),
+            tuning: Tuning::default(),
+        };
+        Endpoint::new(PrivateKey::from_bytes([1; 32]), Limits::default(), [0; 32])
+            .set_peer(Time::ZERO, settings)
+    }
+
+    #[test]
+    fn only_an_authentic_datagram_buys_time_or_bytes() {
+        let (later, mut standing) =
+            (Time::ZERO + Duration::from_secs(4), Standing::new(Time::ZERO + STRANGER_TIME));
+        standing.note_read(later, UNPROVEN_BYTES - 1, None);
+        assert_eq!((standing.deadline(), standing.is_overdrawn()), (Time::ZERO + STRANGER_TIME, false));
+        standing.note_read(later, UNPROVEN_BYTES, Some(peer()));
+        assert_eq!((standing.deadline(), standing.is_overdrawn()), (later + IDLE_TIME, false));
+        standing.note_read(later, UNPROVEN_BYTES, None);
+        assert!(standing.is_overdrawn());
+    }
+
+    #[test]
+    fn a_connection_that_takes_writes_and_brings_nothing_is_given_up_early() {
+        let mut standing = Standing::new(Time::ZERO);
+        standing.note_read(Time::ZERO, 1, Some(peer()));
+        (1..WRITES_UNANSWERED).for_each(|_| standing.note_write(Time::ZERO));
+        assert_eq!(standing.deadline(), Time::ZERO + IDLE_TIME);
+        let later = Time::ZERO + Duration::from_secs(20);
+        standing.note_write(later);
+        assert_eq!(standing.deadline(), later + ANSWER_TIME);
     }
 }

@@ -18,7 +18,7 @@ use crate::protocol::{Priority, Route, SocketId, Transmit};
 use socket::Socket;
 use sys::{Envelope, Inbox};
 
-pub use socket::{FWMARK, around_tunnel};
+pub use socket::FWMARK;
 pub use sys::namespace_cookie;
 
 /// DSCP class selector 1, in place above the ECN bits.

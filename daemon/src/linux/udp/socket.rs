@@ -102,7 +102,7 @@ impl AsFd for Socket {
 }
 
 /// A blocking socket whose datagrams never enter the tunnel.
-pub fn around_tunnel(interface: Option<&str>, source: IpAddr) -> io::Result<UdpSocket> {
+fn around_tunnel(interface: Option<&str>, source: IpAddr) -> io::Result<UdpSocket> {
     let fd = open(Family::of(source))?;
     if let Some(interface) = interface {
         sys::set_option_bytes(fd.as_fd(), SOL_SOCKET, libc::SO_BINDTODEVICE, &raw_name(interface))?;
