@@ -112,7 +112,10 @@ fn a_hotspot_that_answers_every_name_takes_no_address_from_a_link_that_works_or_
 #[test]
 fn beside_such_a_hotspot_another_link_asks_its_own_name_server() {
     let net = Network::new(2);
-    let _servers = (hotspot(&net), resolver(&net.router, "10.2.0.1", |_| vec![SERVER_V4]));
+    // The carrier's name server lies within the hotspot's subnet.
+    net.router.ip("address add 10.1.0.53/32 dev down1");
+    let _servers = (hotspot(&net), resolver(&net.router, "10.1.0.53", |_| vec![SERVER_V4]));
+    net.client.write("/etc/resolv.conf", "nameserver 10.1.0.1\nnameserver 10.1.0.53\n");
     let tunnel = Tunnel::with(&net, |_, client| _ = client.peer("endpoint = 'vpn.test:4885'"));
     // Once it passes datagrams, the hotspot gets the address that has answered, though it goes on lying.
     net.router.nft("delete table inet portal");

@@ -68,13 +68,14 @@ impl Access {
         self.host.topology.network.link_named(&self.interface)
     }
 
-    /// Reads files. They seldom tell which link a server belongs to, so only another link's neighbours are left out.
+    /// Reads files. They seldom tell which link a server belongs to, so only another link's router is left out.
     pub fn name_servers(&self) -> Vec<IpAddr> {
         let Surroundings { topology, original, behind_tunnel } = &*self.host;
         let is_ours = |server: &IpAddr| {
-            let is_anothers = || topology.network.links.iter().any(|link| is_on(link, *server));
+            let is_anothers = topology.network.routes.iter().any(|route| route.gateway == Some(*server))
+                || topology.device().is_some_and(|tunnel| is_on(tunnel, *server));
             !topology.network.is_local(*server)
-                && (self.is_neighbour(*server) || !is_anothers())
+                && (self.is_neighbour(*server) || !is_anothers)
                 && self.reaches(*server)
         };
         let mut known: BTreeSet<IpAddr> = configured_servers();
