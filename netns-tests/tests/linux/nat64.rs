@@ -107,17 +107,20 @@ fn the_well_known_prefix_is_tried_where_the_network_names_none() {
 
 #[test]
 fn a_clat_is_passed_over_so_that_nothing_loops_into_a_full_tunnel() {
-    let (net, _nat) = laptop(MAPPED_SERVER);
-    let _dns64 = dns64(&net);
-    // Like a CLAT's, its packets are routed afresh, without the mark of those inside.
-    net.client.ip(&format!(
-        "link add clat type vxlan id 1 remote {MAPPED_SERVER} dstport 4789
-         link set clat arp off addrgenmode none
-         link set clat up
-         address add 192.0.0.1/32 dev clat
-         route add default dev clat metric 2048"
-    ));
-    let tunnel = Tunnel::with(&net, |_, client| _ = client.peer(FULL_TUNNEL));
-    assert_fails_over(&net, &tunnel, MAPPED_SERVER);
-    assert_eq!(net.client.sh("ip -s -j link show clat | jq '.[0].stats64.tx | .packets + .errors'"), "0\n");
+    for (mapped, has_dns64) in [(MAPPED_SERVER, true), ("64:ff9b::ac8:2", false)] {
+        let (net, _nat) = laptop(mapped);
+        let _dns64 = has_dns64.then(|| dns64(&net));
+        // Like a CLAT's, its packets are routed afresh, without the mark of those inside.
+        net.client.ip(&format!(
+            "link add clat type vxlan id 1 remote {mapped} dstport 4789
+             link set clat arp off addrgenmode none
+             link set clat up
+             address add 192.0.0.1/32 dev clat
+             route add default dev clat metric 2048"
+        ));
+        let tunnel = Tunnel::with(&net, |_, client| _ = client.peer(FULL_TUNNEL));
+        assert_fails_over(&net, &tunnel, mapped);
+        let sent = net.client.sh("ip -s -j link show clat | jq '.[0].stats64.tx | .packets + .errors'");
+        assert_eq!(sent, "0\n");
+    }
 }

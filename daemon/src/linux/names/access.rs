@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use ipnet::IpNet;
 use socket2::{Domain, Protocol, Socket, Type};
 
 use super::{Host, direct};
@@ -22,6 +23,9 @@ const RESOLVCONF_DIRECTORIES: [&str; 2] = ["/run/resolvconf/interfaces", "/run/r
 
 /// Bounds the sockets and the datagrams of one lookup.
 const MAX_SERVERS: usize = 8;
+
+/// RFC 7335
+const CLAT_ADDRESSES: IpNet = IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(192, 0, 0, 0)), 29);
 
 #[derive(Clone)]
 pub struct Access {
@@ -62,6 +66,12 @@ impl Access {
     /// Whether `address` is a gateway, or in a subnet, of this uplink.
     pub fn is_neighbour(&self, address: IpAddr) -> bool {
         self.link().is_some_and(|link| is_on(link, address)) || self.gateways().any(|it| it == address)
+    }
+
+    /// Whether the host translates IPv4 for itself, which shows that some uplink has a NAT64.
+    pub fn is_beside_clat(&self) -> bool {
+        let mut addresses = self.host.topology.network.links.iter().flat_map(|link| &link.addresses);
+        addresses.any(|own| CLAT_ADDRESSES.contains(&own.addr()))
     }
 
     fn link(&self) -> Option<&Link> {

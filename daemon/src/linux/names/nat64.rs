@@ -40,10 +40,11 @@ impl Prefix {
         (!is_special).then_some(Prefix(prefix.trunc()))
     }
 
-    /// What to try on a network that names no prefix. The well-known one serves only public addresses.
-    pub fn guess(address: Ipv4Addr) -> Option<Prefix> {
+    /// What to try on a network that names no prefix. The well-known one should serve only public
+    /// addresses, but a CLAT would send any there.
+    pub fn guess(address: Ipv4Addr, is_beside_clat: bool) -> Option<Prefix> {
         let is_local = address.is_private() || address.is_loopback() || address.is_link_local();
-        (!is_local && !SHARED_SPACE.contains(&address)).then_some(Prefix::WELL_KNOWN)
+        (is_beside_clat || !is_local && !SHARED_SPACE.contains(&address)).then_some(Prefix::WELL_KNOWN)
     }
 
     pub fn network(self) -> Ipv6Net {

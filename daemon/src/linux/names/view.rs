@@ -200,7 +200,8 @@ impl View {
             _ => None,
         };
         inner.into_iter().flat_map(|inner| {
-            let guess = Prefix::guess(inner).filter(|_| self.prefixes().is_empty());
+            let guess =
+                Prefix::guess(inner, self.access.is_beside_clat()).filter(|_| self.prefixes().is_empty());
             self.prefixes().iter().copied().chain(guess).map(move |prefix| prefix.embed(inner))
         })
     }
