@@ -13,6 +13,7 @@ use crate::support::*;
 /// reached, so only the laptop keeps a browser from them.
 const LOGIN: &str = "10.100.0.2";
 const PAY: &str = "10.100.0.3";
+const PAY_V6: &str = "fd00:100::2";
 const BANK: &str = "10.100.0.4";
 
 /// The hotspot on `up0`, which sends every web request to a name that only its own name server knows.
@@ -34,11 +35,20 @@ impl Hotspot {
              }",
         );
         let names = resolver(&net.router, "10.1.0.1", |name| {
-            let known = [("login.wifi.test", LOGIN), ("pay.test", PAY), ("bank.test", BANK)];
+            let known = [
+                ("login.wifi.test", LOGIN),
+                ("pay.test", PAY),
+                ("pay.test", PAY_V6),
+                ("bank.test", BANK),
+                ("nas.test", BANK),
+                ("a.localhost", BANK),
+            ];
             known.iter().filter(|(it, _)| *it == name).map(|(_, address)| ip(address)).collect()
         });
         net.client.write("/etc/resolv.conf", "nameserver 10.1.0.1\n");
-        let form = "200 OK\r\n\r\n<a href='http://bank.test/'></a><form action='http://pay.test:8081/'>";
+        net.client.write("/etc/hosts", "10.77.0.9 nas.test\n");
+        let form = "200 OK\r\n\r\n<a href='http://bank.test/'></a><form action='http://pay.test:8081/'>
+                    <img src='//nas.test/'><img src='//a.localhost/'>";
         let sites = [
             web_server(&net.router, 80, "302 Found\r\nLocation: http://login.wifi.test:8080/?id=7\r\n\r\n"),
             web_server(&garden, 8080, form),
@@ -61,7 +71,7 @@ impl Hotspot {
     /// As a browser does. `patience` is for connecting.
     fn fetches(&self, host: &str, port: u16, patience: Duration) -> bool {
         let found =
-            self.net.client.try_sh(&format!("RES_OPTIONS='timeout:1 attempts:1' getent ahostsv4 {host}"));
+            self.net.client.try_sh(&format!("RES_OPTIONS='timeout:1 attempts:1' getent ahosts {host}"));
         let fetch = || {
             let address = SocketAddr::new(found.stdout.split(' ').next()?.parse().ok()?, port);
             let mut stream = self.net.client.enter(|| TcpStream::connect_timeout(&address, patience)).ok()?;
@@ -100,7 +110,12 @@ fn a_portal_is_named_and_only_its_own_hosts_are_open_until_the_user_has_signed_i
     for part in ["http://login.wifi.test:8080/?id=7", "80, 443, 8081 of pay.test", PAY, "5 min"] {
         assert!(said.contains(part), "{said}");
     }
-    assert!(hotspot.is_open("login.wifi.test", 8080) && hotspot.is_open("pay.test", 8081));
+    assert!(!said.contains(BANK), "{said}");
+    assert!(
+        hotspot.is_open("login.wifi.test", 8080)
+            && hotspot.is_open(PAY, 8081)
+            && hotspot.is_open(PAY_V6, 8081)
+    );
     assert!(hotspot.is_shut(LOGIN, 8081) && hotspot.is_shut(BANK, 80) && hotspot.is_shut("bank.test", 80));
     assert!(!hotspot.names.asked().contains(&"bank.test".into()));
 
@@ -183,4 +198,10 @@ fn a_page_of_the_users_choice_is_asked_in_place_of_the_server_or_nothing_is() {
     daemon.write_config(config.interface("portal_check = 'off'"));
     daemon.ctl("reload");
     assert!(uplink(&daemon, "up0")["portal"].is_null());
+
+    // With the server away, only the portal's silence shows that the user has signed in.
+    daemon.ctl("portal");
+    eventually("the portal is seen again", || uplink(&daemon, "up0")["portal"].is_object());
+    hotspot.net.router.nft("delete table inet portal");
+    eventually("it has closed", || uplink(&daemon, "up0")["sign_in"].is_null());
 }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::http::{self, HTTP_PORT, HTTPS_PORT, Url};
 use crate::config::PeerAddress;
 use crate::control::PortalHost;
+use crate::linux::host::hosts_file;
 use crate::linux::names::{Access, Host};
 
 /// Redirects that are followed. Portals chain two or three.
@@ -52,10 +53,17 @@ pub fn survey(access: &Access, portal: Option<Url>, extra: &[PeerAddress]) -> Su
     Survey { page: portal.or(gateways.into_iter().next()), hosts: hosts.finish() }
 }
 
+/// A page may name any host, but must not move one that this host has placed itself.
+fn is_ours(host: &Host) -> bool {
+    let Host::Name(name) = host else { return false };
+    let name = name.trim_end_matches('.');
+    name.rsplit('.').next() == Some("localhost") || hosts_file::lists(name)
+}
+
 impl Hosts<'_> {
     /// Returns an address of the host, if it has one. A form on a plain page often goes to the same host by TLS.
     fn add(&mut self, address: &PeerAddress) -> Option<IpAddr> {
-        let host = Host::from(address);
+        let host = Some(Host::from(address)).filter(|host| !is_ours(host))?;
         if self.found.len() < MAX_HOSTS && Instant::now() < self.until {
             let first = |host: &Host| (self.access.resolve(host), BTreeSet::from([HTTP_PORT, HTTPS_PORT]));
             self.found.entry(host.clone()).or_insert_with_key(first);
