@@ -88,19 +88,22 @@ fn handshakes(status: &Status, host: &Host) -> Vec<Finding> {
     for (peer, endpoints) in others.iter().filter_map(|peer| Some((peer, endpoints(peer)?))) {
         findings.push(Finding::new(Problem, "handshake", format!("no handshake with {} at {endpoints}", peer.name)).remedy(
             "silence does not tell why: the server may be down, a key may be wrong, or a firewall may block its \
-             UDP port. `ctcpctl doctor` on the server tells a wrong key from the others",
+             UDP port, which a `fallback` gets around. `ctcpctl doctor` on the server tells a wrong key from the others",
         ));
     }
     if let Some(names) =
         first_few(others.iter().filter(|peer| endpoints(peer).is_none()).map(|peer| &peer.name))
     {
         // While one peer gets in, the port is open, and the others are most likely switched off.
-        let level =
-            if connected.is_empty() || status.interface.listen_port.is_none() { Warning } else { Level::Ok };
+        let own = &status.interface;
+        let ports = [("UDP", own.listen_port), ("TCP", own.listen_tcp_port)];
+        let ports =
+            first_few(ports.iter().filter_map(|(kind, port)| Some(format!("{kind} port {}", (*port)?))));
+        let level = if connected.is_empty() || ports.is_none() { Warning } else { Level::Ok };
         findings.push(Finding::new(level, "handshake", format!("no handshake from {names}")).remedy(
-            match status.interface.listen_port {
-                Some(port) => {
-                    format!("if it is switched on, check its keys and that UDP port {port} is open here")
+            match ports {
+                Some(ports) => {
+                    format!("if it is switched on, check its keys, and that the firewall here admits {ports}")
                 }
                 None => "give that peer an endpoint, or this end a listen_port".into(),
             },
