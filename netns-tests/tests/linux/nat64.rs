@@ -20,7 +20,7 @@ fn laptop(mapped: &str) -> (Network, [Mock; 2]) {
     let net = Network::new(2);
     net.client.sh("ip -6 address flush dev up0 scope global; ip -6 route flush default dev up0
                    ip -4 address flush dev up1");
-    net.router.ip(&format!("address add {mapped}/128 dev lo"));
+    net.router.ip(&format!("address add {mapped}/128 dev lo nodad"));
     let (near, far) = (net.router.udp_socket((ip(mapped), PORT)), net.router.udp_socket((ip("0.0.0.0"), 0)));
     far.connect((SERVER_V4, PORT)).unwrap();
     let relay = |from: &UdpSocket, to: &UdpSocket, client: Arc<Mutex<Option<SocketAddr>>>| {

@@ -42,13 +42,14 @@ impl Hotspot {
                 ("bank.test", BANK),
                 ("nas.test", BANK),
                 ("a.localhost", BANK),
+                ("vpn.test", BANK),
             ];
             known.iter().filter(|(it, _)| *it == name).map(|(_, address)| ip(address)).collect()
         });
         net.client.write("/etc/resolv.conf", "nameserver 10.1.0.1\n");
         net.client.write("/etc/hosts", "10.77.0.9 nas.test\n");
         let form = "200 OK\r\n\r\n<a href='http://bank.test/'></a><form action='http://pay.test:8081/'>
-                    <img src='//nas.test/'><img src='//a.localhost/'>";
+                    <img src='//nas.test/'><img src='//a.localhost/'><img src='//VPN.test./'>";
         let sites = [
             web_server(&net.router, 80, "302 Found\r\nLocation: http://login.wifi.test:8080/?id=7\r\n\r\n"),
             web_server(&garden, 8080, form),
@@ -62,6 +63,7 @@ impl Hotspot {
     fn start(&self) -> Tunnel {
         let (server, mut client) = Config::pair();
         client.interface("dns = '10.77.0.1'\nkill_switch = true").peer(FULL_TUNNEL);
+        client.peer(&format!("endpoint = ['{SERVER_V4}:{PORT}', 'vpn.test:{PORT}']"));
         let server = Daemon::start(&self.net.server, &server);
         let tunnel = Tunnel { server, client: Daemon::start(&self.net.client, &client) };
         eventually("the portal is recognised", || uplink(&tunnel.client, "up0")["portal"].is_object());
@@ -110,7 +112,7 @@ fn a_portal_is_named_and_only_its_own_hosts_are_open_until_the_user_has_signed_i
     for part in ["http://login.wifi.test:8080/?id=7", "80, 443, 8081 of pay.test", PAY, "5 min"] {
         assert!(said.contains(part), "{said}");
     }
-    assert!(!said.contains(BANK), "{said}");
+    assert!(!said.contains(BANK) && !said.contains("vpn.test"), "{said}");
     assert!(
         hotspot.is_open("login.wifi.test", 8080)
             && hotspot.is_open(PAY, 8081)

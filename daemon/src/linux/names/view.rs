@@ -98,6 +98,10 @@ impl View {
         self.costs_money
     }
 
+    pub fn hosts(&self) -> Vec<Host> {
+        self.sites.keys().cloned().collect()
+    }
+
     /// For each host, the first address of each family.
     pub fn likeliest_addresses(&self) -> Vec<IpAddr> {
         let firsts = |site: &Site| {

@@ -131,7 +131,7 @@ impl Portals {
         let view = view.map_err(|reason| Error::new(format!("{} {reason}", uplink.escape_debug())))?;
         let (known, find) = (self.watches[uplink].portal.clone(), finder(view, &self.check));
         // The URL is asked for afresh, as it may hold a token that has expired.
-        self.sign_in = Some(SignIn::start(uplink, request, view.access(), || find().or(known), &self.waker)?);
+        self.sign_in = Some(SignIn::start(uplink, request, view, || find().or(known), &self.waker)?);
         Ok(())
     }
 

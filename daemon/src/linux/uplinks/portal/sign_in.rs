@@ -11,7 +11,7 @@ use crate::config::PeerAddress;
 use crate::control::{self, SignInRequest};
 use crate::linux::error::Error;
 use crate::linux::host::Opening;
-use crate::linux::names::Access;
+use crate::linux::names::View;
 use crate::linux::task::Task;
 use crate::protocol::Time;
 
@@ -40,7 +40,7 @@ impl SignIn {
     pub fn start(
         uplink: &str,
         request: &SignInRequest,
-        access: Access,
+        view: &View,
         find_portal: impl FnOnce() -> Option<Url> + Send + 'static,
         waker: &Arc<Waker>,
     ) -> Result<SignIn, Error> {
@@ -56,10 +56,11 @@ impl SignIn {
         }
         let extra = request.allow.iter().map(|host| parse_host(host)).collect::<Result<Vec<_>, _>>()?;
         let insists = request.interface.is_some() || request.all || !extra.is_empty();
+        let (access, peers) = (view.access(), view.hosts());
         let mut task = Task::new(waker);
         task.start(move || {
             let portal = find_portal();
-            (portal.is_some() || insists).then(|| survey::survey(&access, portal, &extra))
+            (portal.is_some() || insists).then(|| survey::survey(&access, &peers, portal, &extra))
         });
         let duration = Duration::from_secs(request.seconds);
         Ok(SignIn { uplink: uplink.to_owned(), all: request.all, duration, state: State::Surveying(task) })

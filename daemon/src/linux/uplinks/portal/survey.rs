@@ -27,13 +27,15 @@ pub struct Survey {
 
 struct Hosts<'a> {
     access: &'a Access,
+    peers: &'a [Host],
     until: Instant,
     found: BTreeMap<Host, (Vec<IpAddr>, BTreeSet<u16>)>,
 }
 
-/// The hosts of the portal's pages, as far as they can be read without TLS, the gateway, and `extra`. Blocks.
-pub fn survey(access: &Access, portal: Option<Url>, extra: &[PeerAddress]) -> Survey {
-    let mut hosts = Hosts { access, until: Instant::now() + PATIENCE, found: BTreeMap::new() };
+/// The hosts of the portal's pages, as far as they can be read without TLS, the gateway, and `extra`; never the
+/// names of `peers`. Blocks.
+pub fn survey(access: &Access, peers: &[Host], portal: Option<Url>, extra: &[PeerAddress]) -> Survey {
+    let mut hosts = Hosts { access, peers, until: Instant::now() + PATIENCE, found: BTreeMap::new() };
     // A browser cannot name the link of a link-local address.
     let gateways = access.gateways().filter(|it| !matches!(it, IpAddr::V6(it) if it.is_unicast_link_local()));
     let gateways: Vec<Url> = gateways.map(Url::root).collect();
@@ -53,17 +55,10 @@ pub fn survey(access: &Access, portal: Option<Url>, extra: &[PeerAddress]) -> Su
     Survey { page: portal.or(gateways.into_iter().next()), hosts: hosts.finish() }
 }
 
-/// A page may name any host, but must not move one that this host has placed itself.
-fn is_ours(host: &Host) -> bool {
-    let Host::Name(name) = host else { return false };
-    let name = name.trim_end_matches('.');
-    name.rsplit('.').next() == Some("localhost") || hosts_file::lists(name)
-}
-
 impl Hosts<'_> {
     /// Returns an address of the host, if it has one. A form on a plain page often goes to the same host by TLS.
     fn add(&mut self, address: &PeerAddress) -> Option<IpAddr> {
-        let host = Some(Host::from(address)).filter(|host| !is_ours(host))?;
+        let host = Some(Host::from(address)).filter(|host| !self.is_ours(host))?;
         if self.found.len() < MAX_HOSTS && Instant::now() < self.until {
             let first = |host: &Host| (self.access.resolve(host), BTreeSet::from([HTTP_PORT, HTTPS_PORT]));
             self.found.entry(host.clone()).or_insert_with_key(first);
@@ -71,6 +66,17 @@ impl Hosts<'_> {
         let (addresses, ports) = self.found.get_mut(&host)?;
         ports.insert(address.port());
         addresses.first().copied()
+    }
+
+    /// A page may name any host, but must not move this one, a peer, or one that the user has placed.
+    fn is_ours(&self, host: &Host) -> bool {
+        let Host::Name(name) = host else { return false };
+        let name = name.trim_end_matches('.');
+        let own = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
+        let mut reserved = self.peers.iter().map(Host::to_string).chain([own]);
+        reserved.any(|it| it.trim_end_matches(['.', '\n']).eq_ignore_ascii_case(name))
+            || name.rsplit('.').next() == Some("localhost")
+            || hosts_file::lists(name)
     }
 
     fn finish(self) -> Vec<PortalHost> {
