@@ -64,7 +64,7 @@ impl Solicitation {
 }
 
 /// An option with a lifetime of zero withdraws what it names.
-fn parse(message: &[u8]) -> Option<Advertisement> {
+pub fn parse(message: &[u8]) -> Option<Advertisement> {
     let mut rest = message.get(HEADER_BYTES..).filter(|_| message[0] == ADVERTISEMENT)?;
     let mut found = Advertisement::default();
     while let [_, units, ..] = *rest {

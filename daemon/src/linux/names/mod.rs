@@ -30,6 +30,7 @@ use system::Entry;
 use view::Contact;
 
 pub use access::Access;
+pub use advertisement::parse as parse_advertisement;
 pub use direct::parse_answer;
 pub use view::View;
 

@@ -13,6 +13,7 @@ mod usage;
 
 pub use dialer::{DialContext, Dialer};
 pub use ledger::{Ledger, Record};
+pub use portal::portal_urls;
 pub use rules::Edit;
 pub use topology::{Attachment, Topology, Uplink};
 pub use underlay::Underlay;

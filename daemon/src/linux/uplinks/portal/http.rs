@@ -164,6 +164,14 @@ impl Reply {
     }
 }
 
+/// Every URL that would be taken from `reply`, for the fuzzer.
+pub fn portal_urls(reply: &[u8]) -> Vec<String> {
+    let (Some(reply), from) = (Reply::parse(reply), Url::root([192, 0, 2, 1].into())) else {
+        return Vec::new();
+    };
+    reply.needs(&from).chain(reply.onward(&from)).map(|url| url.to_string()).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -23,6 +23,8 @@ use crate::protocol::Time;
 use http::Url;
 use sign_in::SignIn;
 
+pub use http::portal_urls;
+
 /// How long an uplink is silent before the first check. By then a fallback would have connected.
 const CHECK_AFTER: Duration = Duration::from_secs(3);
 
