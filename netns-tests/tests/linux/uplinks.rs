@@ -225,9 +225,9 @@ fn an_uplink_with_no_good_address_of_its_own_borrows_one_and_never_the_tunnels()
     let net = Network::new(4);
     net.client
         .sh("for n in 0 1 2; do ip address flush dev up$n scope global; done; ip -4 address flush dev up3");
-    net.client.ip("address add fd00:200:1::2/128 dev lo
+    net.client.ip("address add fd00:200:1::2/128 dev lo nodad
                    address add 10.60.0.2/32 dev lo
-                   address add fd00:61::2/128 dev lo
+                   address add fd00:61::2/128 dev lo nodad
                    address add fe80::2/64 dev up0 nodad
                    address add fe80::2/64 dev up1 nodad
                    route replace default via fe80::1 dev up0 metric 100
