@@ -82,3 +82,22 @@ pub fn answers() -> Vec<Vec<u8>> {
         b"search lan\nnameserver 192.0.2.1\nnameserver fe80::1%wlan0\n".to_vec(),
     ]
 }
+
+/// A captive portal's HTTP reply, and a router's advertisement.
+pub fn hotspot(input: &[u8]) {
+    for url in parsers::portal_urls(input) {
+        assert!(url.starts_with("http") && url.bytes().all(|byte| byte.is_ascii_graphic()), "{url:?}");
+    }
+    let found = parsers::parse_advertisement(input).unwrap_or_default();
+    assert!(found.prefixes.len() + found.name_servers.len() <= input.len() / 16);
+}
+
+pub fn hotspot_replies() -> Vec<Vec<u8>> {
+    let pref64 = [&[38, 2, 7, 8, 0, 0x64, 0xff, 0x9b][..], &[0; 8]].concat();
+    let rdnss = [&[25, 3, 0, 0, 0, 0, 0, 9][..], &[0xfd; 16]].concat();
+    vec![
+        b"HTTP/1.1 302 Found\r\nLocation: https://login.example:8443/a?b#c\r\n\r\n".to_vec(),
+        b"HTTP/1.0 200 OK\r\n\r\n<meta content='0; url=next/x'><form action=\"//[2001:db8::1]/\">".to_vec(),
+        [vec![134], vec![0; 15], pref64, rdnss].concat(),
+    ]
+}

@@ -16,7 +16,7 @@ pub struct Target {
     pub quick_cases: usize,
 }
 
-pub const TARGETS: [Target; 9] = [
+pub const TARGETS: [Target; 10] = [
     Target { name: "datagram", run: datagrams::run, seeds: datagrams::seeds, quick_cases: 100 },
     Target { name: "session", run: session::run, seeds: session::seeds, quick_cases: 144 },
     Target { name: "stream", run: stream::run, seeds: stream::seeds, quick_cases: 3000 },
@@ -26,6 +26,7 @@ pub const TARGETS: [Target; 9] = [
     Target { name: "offload", run: host::offload, seeds: host::frames, quick_cases: 3000 },
     Target { name: "netlink", run: host::netlink, seeds: host::dumps, quick_cases: 1000 },
     Target { name: "dns", run: host::dns, seeds: host::answers, quick_cases: 3000 },
+    Target { name: "hotspot", run: host::hotspot, seeds: host::hotspot_replies, quick_cases: 3000 },
 ];
 
 /// Reads an input as a script. Past its end all is zero.

@@ -36,12 +36,12 @@ use error::Error;
 #[doc(hidden)]
 pub mod parsers {
     pub use super::dns_relay::server_failure;
-    pub use super::names::parse_answer;
+    pub use super::names::{parse_advertisement, parse_answer};
     pub use super::netlink::messages;
     pub use super::resolv_conf::parse as parse_resolv_conf;
     pub use super::tcp::{Codec, Request as UpgradeRequest};
     pub use super::tun::{Offloaded, Unreachables, VIRTIO_HEADER, unwrap};
-    pub use super::uplinks::{Ledger, Record};
+    pub use super::uplinks::{Ledger, Record, portal_urls};
 }
 
 /// Does all that `ctcpd` does.

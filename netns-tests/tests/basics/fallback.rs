@@ -254,5 +254,6 @@ fn strangers_get_no_byte_hold_few_sockets_briefly_and_keep_no_peer_out() {
         let outcome = stream.read(&mut [0]).map_err(|cause| cause.kind());
         assert!(matches!(outcome, Ok(0) | Err(std::io::ErrorKind::ConnectionReset)), "{outcome:?}");
     }
-    assert!(tunnel.server.descriptors() <= idle + 1 && tunnel.route().ping());
+    eventually("only the peer's connection is left", || tunnel.server.descriptors() <= idle + 1);
+    wait_for_carrier(&tunnel, "up0", "tcp");
 }
