@@ -4,7 +4,7 @@ use super::Limits;
 use crate::session::MIN_MEMORY;
 
 /// A session that holds more than this may soon want more than its reserve.
-const BUSY: usize = MIN_MEMORY / 2;
+pub(crate) const BUSY: usize = MIN_MEMORY / 2;
 
 /// Shares move in steps, because a session makes its plans anew whenever its ceiling changes.
 const STEP: usize = 256 << 10;

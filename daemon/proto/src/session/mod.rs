@@ -70,6 +70,14 @@ const IDLE_AFTER: Duration = Duration::from_secs(3);
 /// A session above its ceiling frees its spare buffers this often: too dear a job for each packet.
 const TRIM_INTERVAL: Duration = Duration::from_millis(50);
 
+/// A packet to send adds at most this many times its length and these bytes to a small session: its buffer, which
+/// is rounded up, its segments, and its entries in the tables.
+const PACKET_COPIES: usize = 5;
+const PACKET_COST: usize = 3 << 10;
+
+/// What a small session may gain besides, as a table doubles or pings go unanswered.
+const UNBOUND_MEMORY: usize = 64 << 10;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// Began the handshake, and defines the paths.
@@ -87,6 +95,8 @@ pub struct Session {
     timers: Timers,
     agreement: Agreement,
     budget: Budget,
+    /// What it held when last measured, and what it may have gained since. Measuring visits every part.
+    memory_bound: usize,
     plan: Plan,
     /// When a packet last passed in either direction.
     active_at: Time,
@@ -121,6 +131,7 @@ impl Session {
             timers: Timers::default(),
             agreement,
             budget,
+            memory_bound: usize::MAX,
             plan,
             active_at: now,
             drops: DropCounts::default(),
@@ -176,7 +187,21 @@ impl Session {
 
     /// A lower limit stops growth at once, whatever credit the peer has, and is reached as buffers drain.
     pub fn set_memory_limit(&mut self, bytes: usize) {
-        let budget = Budget::new(bytes, self.memory());
+        let held = self.measure_memory(0);
+        self.set_ceiling(bytes, held);
+    }
+
+    /// The bytes held now. If they are plainly under `enough`, any figure under that will do.
+    pub(crate) fn measure_memory(&mut self, enough: usize) -> usize {
+        if self.memory_bound.saturating_add(UNBOUND_MEMORY) > enough {
+            self.memory_bound = self.memory();
+        }
+        self.memory_bound
+    }
+
+    /// As `set_memory_limit`, for a session that has been measured to hold `held`.
+    pub(crate) fn set_ceiling(&mut self, bytes: usize, held: usize) {
+        let budget = Budget::new(bytes, held);
         if budget != self.budget {
             self.budget = budget;
             self.receiver.set_budget(budget);
@@ -200,6 +225,8 @@ impl Session {
 
     pub fn handle_packet(&mut self, now: Time, packet: Packet<'_>) {
         self.refresh_plan(now);
+        self.memory_bound =
+            self.memory_bound.saturating_add(PACKET_COPIES * packet.bytes.len() + PACKET_COST);
         self.sender.push(now, packet, &mut self.drops);
         self.paths.note_demand(now);
         self.note_traffic(now);
@@ -311,6 +338,7 @@ impl Session {
         act: impl FnOnce(&mut Receiver, &mut Sink) -> T,
     ) -> T {
         let now = arrival.now;
+        self.memory_bound = usize::MAX;
         self.delivery.begin(class);
         let mut deliver = |packet: Packet<'_>| {
             let segment = Segment::parse(packet.bytes);

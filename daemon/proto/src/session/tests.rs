@@ -376,3 +376,18 @@ fn a_peer_that_receives_keeps_its_address_through_heavy_loss_and_an_outage() {
         }
     }
 }
+
+#[test]
+fn a_session_that_is_taken_for_small_is_small() {
+    const SMALL: usize = 256 << 10;
+    for len in [1, 1400, 2100, 33_000] {
+        let mut session = Session::new(Time::ZERO, Role::Listener, Tuning::default(), AMPLE, 1);
+        for port in 0..400 {
+            let mut bytes = Vec::new();
+            PacketBuilder::ipv4([1; 4], [2; 4], 9).udp(port, 9).write(&mut bytes, &vec![0; len]).unwrap();
+            session.handle_packet(Time::ZERO, Packet::plain(&bytes));
+            let measured = session.measure_memory(SMALL);
+            assert!(measured == session.memory() || measured.max(session.memory()) < SMALL, "{len} {port}");
+        }
+    }
+}

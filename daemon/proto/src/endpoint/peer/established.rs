@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::crypto::Header;
 use crate::endpoint::backoff::Purpose;
-use crate::endpoint::budget::Budget;
+use crate::endpoint::budget::{BUSY, Budget};
 use crate::endpoint::keyring::Keyring;
 use crate::session::{Role, Session};
 use crate::{DropReason, Time};
@@ -50,9 +50,10 @@ impl Established {
 
     /// A session grows only when it is called, so setting its ceiling just before is soon enough.
     pub(crate) fn rebalance(&mut self, budget: &mut Budget) {
-        let held = self.session.memory();
+        // To the budget, all sessions that are not busy are alike.
+        let held = self.session.measure_memory(BUSY);
         budget.record(std::mem::replace(&mut self.held, held), held);
-        self.session.set_memory_limit(budget.ceiling(held));
+        self.session.set_ceiling(budget.ceiling(held), held);
     }
 
     /// Whether a handshake is due, as things stand.
