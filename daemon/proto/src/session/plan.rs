@@ -177,7 +177,7 @@ impl Bond {
         for scheduled in worthwhile() {
             let path = &paths[scheduled.index];
             // A path that has carried no bulk yet has had no reason to probe.
-            if path.has_carried_full_segment() || !scheduled.overflow && scheduled.send_ahead == 0 {
+            if path.full_segment_at().is_some() || !scheduled.overflow && scheduled.send_ahead == 0 {
                 bond.segment_size = bond.segment_size.min(bond.segment_size_for(path));
             }
         }

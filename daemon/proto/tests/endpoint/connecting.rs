@@ -212,6 +212,17 @@ fn nothing_larger_than_the_interfaces_mtu_is_sent_even_as_it_falls() {
 }
 
 #[test]
+fn a_sparse_flow_of_large_packets_soon_takes_one_datagram_for_each() {
+    let mut world = World::connected(1);
+    let packet = crate::support::packets::udp(inside(CLIENT), inside(SERVER), 2, &[0; 1372]);
+    for _ in 0..3 {
+        world.offer(CLIENT, &packet);
+        world.run(ms(200));
+    }
+    assert_eq!(world.status(CLIENT, SERVER).traffic.tx_segments, 2 + 1 + 1);
+}
+
+#[test]
 fn a_restarted_client_replaces_its_session_and_the_totals_go_on() {
     let mut world = World::connected(1);
     for restarts in 1..=20 {

@@ -70,7 +70,7 @@ fn a_session_starts_over_the_stream_and_sends_no_repair_there() {
     assert!(world.time_to_reach(CLIENT, SERVER) < ms(1500));
     traffic(&mut world, 50);
     assert_carrier(&world, Carrier::Tcp);
-    assert_eq!(rows(&world).map(|row| (row.tx_repair_bytes, row.mtu)), [(0, 1500); 2]);
+    assert_eq!(rows(&world).map(|row| (row.tx_repair_bytes, row.mtu)), [(0, 1420); 2]);
 }
 
 #[test]

@@ -10,6 +10,9 @@ pub(crate) const MIN_MTU: u16 = 576;
 pub(crate) const BASE_MTU: u16 = 1280;
 pub(crate) const MAX_MTU: u16 = 1500;
 
+/// What a stream is taken to have. With its framing, a datagram then fits one TCP segment, and leaves no runt.
+pub(crate) const STREAM_MTU: u16 = 1420;
+
 /// Lost probes that rule a size out. At 30% loss one verdict in 400 is wrong, until the next search.
 const TRIES: u8 = 5;
 

@@ -8,7 +8,7 @@ use super::counters::Counters;
 use super::flight::{Flight, SentFrame};
 use super::health::Health;
 use super::keepalive::{Keepalive, MAX_KEEPALIVE};
-use super::mtu::{BASE_MTU, MAX_MTU};
+use super::mtu::{BASE_MTU, STREAM_MTU};
 use super::pacer::Allowance;
 use super::quality::{Quality, RECOVERED};
 use super::received::Received;
@@ -50,7 +50,7 @@ pub(crate) struct Path {
     /// Feedback must go over this path at once, and when it last did.
     feedback_owed: bool,
     feedback_at: Time,
-    carried_full_segment: bool,
+    full_segment_at: Option<Time>,
     /// The state last given in an event.
     announced: PathState,
 }
@@ -77,7 +77,7 @@ impl Path {
             ping_requested: None,
             feedback_owed: false,
             feedback_at: Time::ZERO,
-            carried_full_segment: false,
+            full_segment_at: None,
             announced: PathState::Probing,
         }
     }
@@ -164,7 +164,7 @@ impl Path {
     }
 
     fn mtu(&self) -> u16 {
-        if self.is_stream() { MAX_MTU } else { self.recovery.mtu() }
+        if self.is_stream() { STREAM_MTU } else { self.recovery.mtu() }
     }
 
     /// The longest datagram that it is known to carry.
@@ -177,9 +177,9 @@ impl Path {
         self.mtu() < BASE_MTU
     }
 
-    /// Whether a larger MTU would be of use.
-    pub(crate) fn has_carried_full_segment(&self) -> bool {
-        self.carried_full_segment
+    /// When a larger MTU would last have been of use.
+    pub(crate) fn full_segment_at(&self) -> Option<Time> {
+        self.full_segment_at
     }
 
     /// When its controller last started, or had bulk or padding to measure with.
@@ -432,8 +432,8 @@ impl Path {
         self.recovery.record_sent(now, len + self.address.overhead(), frame, priority)
     }
 
-    pub(crate) fn note_full_segment(&mut self) {
-        self.carried_full_segment = true;
+    pub(crate) fn note_full_segment(&mut self, now: Time) {
+        self.full_segment_at = Some(now);
     }
 
     /// The length of the datagram to probe with now, if one is due.

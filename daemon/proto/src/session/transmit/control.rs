@@ -13,7 +13,7 @@ use crate::session::timers::Timer;
 use crate::session::wire::{Frame, Writer};
 use crate::{MAX_PATHS, Route, Time, Transmit};
 
-/// The MTU is probed only on a path that was loaded this recently.
+/// The MTU is probed only on a path that carried bulk or a full segment this recently.
 const MTU_PROBE_WHILE: Duration = Duration::from_secs(1);
 
 /// With one in this many pings on a silent path, the best path is pinged too. Its feedback tells
@@ -82,8 +82,7 @@ impl Control {
         }
         let ping = ping_at.is_some_and(|due| due <= now);
         if !ping && !cx.paths[at].owes_feedback() {
-            let pushed_at = cx.sender.pushed_at().filter(|_| cx.plan.schedule().in_use(at));
-            return send_mtu_probe(&mut cx.paths[at], pushed_at, batch);
+            return send_mtu_probe(&mut cx.paths[at], batch);
         }
         let mut out = batch.frames(cx.paths[at].max_datagram());
         let mut frame = None;
@@ -149,15 +148,10 @@ fn note_ping(cx: &mut Context, at: usize) -> Option<Route> {
     cx.paths[at].candidate_route(pings - 1)
 }
 
-fn send_mtu_probe(path: &mut Path, pushed_at: Option<Time>, batch: &mut Batch) -> Option<Transmit> {
+fn send_mtu_probe(path: &mut Path, batch: &mut Batch) -> Option<Transmit> {
     let now = batch.now();
-    // On a narrow path even a call is cut up.
-    let used_at = path.loaded_at().max(pushed_at.filter(|_| path.is_narrow()).unwrap_or_default());
-    if !path.has_carried_full_segment()
-        || !path.works()
-        || path.is_stream()
-        || now - used_at >= MTU_PROBE_WHILE
-    {
+    let used_at = path.full_segment_at()?.max(path.loaded_at());
+    if now - used_at >= MTU_PROBE_WHILE || !path.works() || path.is_stream() {
         return None;
     }
     let len = path.take_mtu_probe(now)?;

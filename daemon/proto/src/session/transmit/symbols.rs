@@ -149,7 +149,7 @@ fn add_symbol(cx: &mut Context, batch: &mut Batch, class: Class, at: usize, symb
     }
     batch.set_priority(symbol.priority());
     if len >= cx.plan.segment_size() {
-        path.note_full_segment();
+        path.note_full_segment(now);
     }
     let Some(id) = cx.sender.commit(now, class, symbol, at, path.random_loss() as f32) else {
         return Room::Full;
