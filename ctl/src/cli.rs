@@ -9,7 +9,7 @@ use clap::{Args, Parser, Subcommand, value_parser};
 use ctcp_api::config::{DEFAULT_NAME, Fallback, Pattern, check_interface_name};
 use ctcp_api::control::SignInRequest;
 use ctcp_proto::crypto::{KeyError, PublicKey};
-use ctcp_proto::{Knob, Mode};
+use ctcp_proto::{Entry, Mode, Tuning};
 use ipnet::IpNet;
 
 const EXAMPLES: &str = "\
@@ -90,8 +90,8 @@ pub enum Command {
     #[command(after_help = settings_help())]
     Set {
         /// The setting to change
-        #[arg(value_name = "SETTING", value_parser = knob())]
-        knob: Knob,
+        #[arg(value_name = "SETTING", value_parser = PossibleValuesParser::new(Entry::NAMES))]
+        knob: String,
         /// Its new value, or auto
         #[arg(allow_negative_numbers = true)]
         value: String,
@@ -102,8 +102,8 @@ pub enum Command {
     #[command(after_help = "Examples:\n  ctcpctl get\n  ctcpctl get numblks --peer laptop")]
     Get {
         /// Only this setting
-        #[arg(value_name = "SETTING", value_parser = knob())]
-        knob: Option<Knob>,
+        #[arg(value_name = "SETTING", value_parser = PossibleValuesParser::new(Entry::NAMES))]
+        knob: Option<String>,
         #[command(flatten)]
         only: Only,
     },
@@ -281,16 +281,13 @@ pub struct Trace {
 }
 
 fn settings_help() -> String {
-    let ranges: String =
-        Knob::ALL.iter().map(|knob| format!("  {:<12}{}\n", knob.name(), knob.range())).collect();
+    let ranges: String = Tuning::default()
+        .entries()
+        .map(|entry| format!("  {:<12}{}\n", entry.name(), entry.range()))
+        .collect();
     format!(
-        "Settings:\n{ranges}\nExamples:\n  ctcpctl set numblks 16\n  ctcpctl set profile ctcp --peer laptop"
+        "Settings:\n{ranges}\nExamples:\n  ctcpctl set tcp accelerate\n  ctcpctl set numblks 16\n  ctcpctl set profile ctcp --peer laptop"
     )
-}
-
-fn knob() -> impl TypedValueParser<Value = Knob> {
-    let by_name = |name: String| Knob::ALL.iter().copied().find(|knob| knob.name() == name).ok_or("unknown");
-    PossibleValuesParser::new(Knob::NAMES).try_map(by_name)
 }
 
 fn mode() -> impl TypedValueParser<Value = Mode> {

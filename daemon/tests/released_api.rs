@@ -1,8 +1,7 @@
 //! The public paths and signatures of release 0.1, as its callers name them. The test is that this compiles.
 //!
-//! Reports such as `PeerStatus` gain fields, and `Knob` and `DropReason` gain variants: callers build
-//! the first from `Default`, and go through the others' `ALL`. The types that are built or matched here
-//! are fixed.
+//! Reports such as `PeerStatus` gain fields, so callers build them from `Default`. The types that are built
+//! or matched here are fixed.
 
 #![expect(clippy::type_complexity, reason = "the signatures are spelled out on purpose")]
 

@@ -31,6 +31,10 @@ const PEER: &[Metric<PeerStatus>] = &[
     ("peer_queue_bytes", "Bytes in the flow queues.", |p| p.queue_bytes as f64),
     ("peer_queue_seconds", "The wait in the flow queues.", |p| p.queue_ms / 1e3),
     ("peer_memory_bytes", "Memory that the session holds.", |p| p.memory_bytes as f64),
+    ("peer_accelerated_flows", "TCP connections that may be acknowledged early.", |p| p.accelerator.flows.into()),
+    ("peer_accelerated_held_bytes", "Their data that is held here.", |p| p.accelerator.held_bytes as f64),
+    ("peer_accelerated_owed_bytes", "What has been acknowledged of it.", |p| p.accelerator.owed_bytes as f64),
+    ("peer_accelerated_aborts_total", "Those reset while data was owed.", |p| p.accelerator.aborted as f64),
     ("peer_numblks", "The most blocks open at once.", |p| p.tuning.numblks.into()),
     ("peer_blksize", "Segments in a block.", |p| p.tuning.blksize.into()),
 ];

@@ -33,8 +33,10 @@ pub fn run(command: Command, target: &Target, console: &Console) -> Outcome {
             uplink::run(action.unwrap_or(UplinkAction::List), &target.daemon()?, console)
         }
         Command::Portal(options) => portal::run(options, &target.daemon()?, console),
-        Command::Set { knob, value, only } => tune::set(knob, &value, only.peer, target, console),
-        Command::Get { knob, only } => tune::get(knob, only.peer.as_deref(), &target.daemon()?, console),
+        Command::Set { knob, value, only } => tune::set(&knob, &value, only.peer, target, console),
+        Command::Get { knob, only } => {
+            tune::get(knob.as_deref(), only.peer.as_deref(), &target.daemon()?, console)
+        }
         Command::Reload => reload::reload(&target.daemon()?, console),
         Command::Validate { file } => {
             reload::validate(&file.map_or_else(|| target.config_file(), Ok)?, console)

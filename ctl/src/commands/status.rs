@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use ctcp_api::control::{Status, UplinkState, UplinkStatus};
-use ctcp_proto::DropReason;
-use ctcp_proto::status::{PathState, PathStatus, PeerState, PeerStatus};
+use ctcp_proto::status::{AcceleratorStatus, PathState, PathStatus, PeerState, PeerStatus};
+use ctcp_proto::{DropReason, TcpMode};
 
 use crate::daemon::Daemon;
 use crate::failure::Outcome;
@@ -57,6 +57,7 @@ fn render_peer(peer: &PeerStatus, uplinks: &[UplinkStatus], width: usize) -> Vec
     let mut lines = vec![title, fact("allowed ips", units::list(&peer.allowed_ips))];
     if peer.state == PeerState::Connected {
         lines.extend(totals(peer));
+        lines.extend(acceleration(peer));
     }
     lines.extend(drops(&peer.drops));
     if !peer.paths.is_empty() {
@@ -81,6 +82,20 @@ fn render_peer(peer: &PeerStatus, uplinks: &[UplinkStatus], width: usize) -> Vec
         lines.push(Line::styled(Style::Bad, "  two machines use this peer's private key"));
     }
     lines
+}
+
+/// Nothing, unless acceleration is on or has been asked for.
+fn acceleration(peer: &PeerStatus) -> Option<Line> {
+    let AcceleratorStatus { flows, held_bytes, aborted, .. } = peer.accelerator;
+    let is_on = |mode: &String| mode == TcpMode::Accelerate.name();
+    let summary = if is_on(&peer.tuning.tcp) || flows > 0 {
+        let (flows, held) = (units::count(flows.into()), units::bytes(held_bytes));
+        format!("{}: {flows} flows, {held} held, {} reset", peer.tuning.tcp, units::count(aborted))
+    } else {
+        peer.tuning.pinned.get(TcpMode::KEY).filter(|asked| is_on(asked))?;
+        format!("{}, since the peer refuses to accelerate", peer.tuning.tcp)
+    };
+    Some(fact("tcp", summary))
 }
 
 fn totals(peer: &PeerStatus) -> [Line; 3] {

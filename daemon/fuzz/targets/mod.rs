@@ -4,6 +4,7 @@ mod datagrams;
 mod host;
 mod session;
 mod stream;
+mod tcp;
 mod text;
 
 pub struct Target {
@@ -20,6 +21,7 @@ pub const TARGETS: [Target; 10] = [
     Target { name: "datagram", run: datagrams::run, seeds: datagrams::seeds, quick_cases: 100 },
     Target { name: "session", run: session::run, seeds: session::seeds, quick_cases: 144 },
     Target { name: "stream", run: stream::run, seeds: stream::seeds, quick_cases: 3000 },
+    Target { name: "tcp", run: tcp::run, seeds: tcp::seeds, quick_cases: 150 },
     Target { name: "config", run: text::config, seeds: text::configs, quick_cases: 1000 },
     Target { name: "control", run: text::control, seeds: text::requests, quick_cases: 3000 },
     Target { name: "state", run: text::state, seeds: text::states, quick_cases: 3000 },

@@ -5,8 +5,10 @@
 #![forbid(clippy::disallowed_macros, clippy::disallowed_methods, clippy::disallowed_types)]
 #![warn(unreachable_pub)]
 
+mod accelerator;
 pub mod coding;
 pub mod crypto;
+mod cubic;
 mod drops;
 mod endpoint;
 mod io;
@@ -21,5 +23,5 @@ pub use io::{
     Carrier, Dial, Link, MAX_BATCH, MAX_DATAGRAM, MAX_PACKET, MAX_PATHS, Mode, Packet, Priority, Route,
     SocketId, Transmit,
 };
-pub use tuning::{Knob, Setting, Tuning};
+pub use tuning::{Entry, Knob, Setting, TcpMode, Tuning};
 pub use units::{Rate, Time};

@@ -27,6 +27,7 @@ pub struct PeerStatus {
     /// How long the last bulk packet waited there.
     pub queue_ms: f64,
     pub memory_bytes: u64,
+    pub accelerator: AcceleratorStatus,
     pub drops: BTreeMap<String, u64>,
     /// Whether two machines took turns at using this peer's private key in the last five minutes.
     pub duplicate_key: bool,
@@ -56,8 +57,23 @@ pub struct TuningStatus {
     pub congestion: String,
     pub redundancy: String,
     pub coding: String,
+    /// What the two ends' choices come to.
+    pub tcp: String,
     /// The knobs that are not `auto`, with the values asked for.
     pub pinned: BTreeMap<String, String>,
+}
+
+/// What `tcp = "accelerate"` holds at this end, of the data that goes to one peer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct AcceleratorStatus {
+    /// Connections that are followed, idle ones included.
+    pub flows: u32,
+    pub held_bytes: u64,
+    /// Those of them that the sender has been told have arrived.
+    pub owed_bytes: u64,
+    /// Connections that were reset while they were owed something.
+    pub aborted: u64,
 }
 
 /// Totals for one peer.

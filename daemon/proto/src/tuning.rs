@@ -99,6 +99,34 @@ choices! {
     }
 }
 
+choices! {
+    /// What is done for TCP inside the tunnel, from the least to the most.
+    #[derive(Default, PartialOrd, Ord)]
+    TcpMode {
+        /// Whatever the peer has chosen, or else `Steer`.
+        #[default]
+        Auto = "auto",
+        Plain = "plain",
+        Steer = "steer",
+        Accelerate = "accelerate",
+    }
+}
+
+impl TcpMode {
+    /// The setting's name.
+    pub const KEY: &str = "tcp";
+
+    /// What is in force between an end that has chosen this and its `peer`. Either can refuse what the other asks.
+    pub fn agree(self, peer: TcpMode) -> TcpMode {
+        [self, peer].into_iter().filter(|mode| *mode != TcpMode::Auto).min().unwrap_or(TcpMode::Steer)
+    }
+
+    /// What the setting accepts, in words.
+    pub fn range() -> String {
+        format!("{}, or auto", TcpMode::NAMES[1..].join(", "))
+    }
+}
+
 pub const MAX_NUMBLKS: u16 = 1024;
 
 /// The values that a knob takes besides `auto`.
@@ -207,6 +235,70 @@ impl fmt::Display for Setting {
     }
 }
 
+/// Any entry of `[tuning]`. The two ends share a knob's value, while each has its own choice for TCP.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entry {
+    Knob(Setting),
+    Tcp(TcpMode),
+}
+
+impl Entry {
+    pub const NAMES: [&str; Knob::NAMES.len() + 1] = {
+        let mut names = [TcpMode::KEY; Knob::NAMES.len() + 1];
+        names.split_at_mut(Knob::NAMES.len()).0.copy_from_slice(Knob::NAMES);
+        names
+    };
+
+    /// The error is a sentence for the user.
+    pub fn parse(name: &str, value: &str) -> Result<Entry, String> {
+        if name != TcpMode::KEY {
+            return Setting::parse(name, value).map(Entry::Knob).map_err(|error| error.to_string());
+        }
+        let mode = TcpMode::ALL.iter().find(|mode| mode.name().eq_ignore_ascii_case(value.trim()));
+        let refusal = || format!("{name} cannot be {value:?}: it takes {}", TcpMode::range());
+        mode.copied().map(Entry::Tcp).ok_or_else(refusal)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Entry::Knob(setting) => setting.knob.name(),
+            Entry::Tcp(_) => TcpMode::KEY,
+        }
+    }
+
+    /// What an entry of this name accepts, in words.
+    pub fn range(self) -> String {
+        match self {
+            Entry::Knob(setting) => setting.knob.range(),
+            Entry::Tcp(_) => TcpMode::range(),
+        }
+    }
+
+    /// What the user should be told on choosing this.
+    pub fn warning(self) -> Option<&'static str> {
+        match self {
+            Entry::Knob(setting) => setting.warning(),
+            Entry::Tcp(_) => None,
+        }
+    }
+}
+
+impl From<Setting> for Entry {
+    fn from(setting: Setting) -> Entry {
+        Entry::Knob(setting)
+    }
+}
+
+/// The value alone, as [`Entry::parse`] reads it.
+impl fmt::Display for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Entry::Knob(setting) => setting.fmt(f),
+            Entry::Tcp(mode) => f.write_str(mode.name()),
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum TuningError {
     UnknownKnob(String),
@@ -217,7 +309,7 @@ impl fmt::Display for TuningError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             TuningError::UnknownKnob(name) => {
-                write!(f, "there is no setting {name:?}: choose from {}", Knob::NAMES.join(", "))
+                write!(f, "there is no setting {name:?}: choose from {}", Entry::NAMES.join(", "))
             }
             TuningError::OutOfRange(knob, value) => {
                 write!(f, "{} cannot be {value:?}: it takes {}", knob.name(), knob.range())
@@ -228,21 +320,46 @@ impl fmt::Display for TuningError {
 
 impl std::error::Error for TuningError {}
 
-/// A value for every knob.
+/// A value for every entry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tuning([u16; Knob::ALL.len()]);
+pub struct Tuning {
+    codes: [u16; Knob::ALL.len()],
+    tcp: TcpMode,
+}
 
 impl Tuning {
     pub fn set(&mut self, setting: Setting) {
-        self.0[setting.knob as usize] = setting.code;
+        self.codes[setting.knob as usize] = setting.code;
     }
 
     pub fn get(&self, knob: Knob) -> Setting {
-        Setting { knob, code: self.0[knob as usize] }
+        Setting { knob, code: self.codes[knob as usize] }
+    }
+
+    pub fn apply(&mut self, entry: Entry) {
+        match entry {
+            Entry::Knob(setting) => self.set(setting),
+            Entry::Tcp(mode) => self.tcp = mode,
+        }
+    }
+
+    /// In the order of [`Entry::NAMES`].
+    pub fn entries(&self) -> impl Iterator<Item = Entry> {
+        Knob::ALL.iter().map(|knob| Entry::Knob(self.get(*knob))).chain([Entry::Tcp(self.tcp)])
+    }
+
+    /// The entries that `other` has otherwise.
+    pub fn changes_from(&self, other: Tuning) -> impl Iterator<Item = Entry> {
+        self.entries().filter(move |entry| other.entries().all(|theirs| theirs != *entry))
     }
 
     fn pinned(&self, knob: Knob) -> Option<usize> {
-        Some(usize::from(self.0[knob as usize])).filter(|code| *code != 0)
+        Some(usize::from(self.codes[knob as usize])).filter(|code| *code != 0)
+    }
+
+    /// This end's own choice.
+    pub fn tcp(&self) -> TcpMode {
+        self.tcp
     }
 
     pub fn numblks(&self) -> Option<usize> {

@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 
-use ctcp_proto::Setting;
+use ctcp_proto::Entry;
 
 use crate::report::Sample;
 use crate::{Report, Scenario, catalogue, sweep};
@@ -46,7 +46,7 @@ impl Run {
     }
 
     /// Configures both ends of every tunnel.
-    pub fn set(self, settings: &[Setting]) -> Run {
+    pub fn set(self, settings: &[Entry]) -> Run {
         Run { scenario: settings.iter().copied().fold(self.scenario, Scenario::set), ..self }
     }
 

@@ -1,7 +1,7 @@
 //! Which keys exist, and what to say of one that does not.
 
 use super::secrets::quote;
-use ctcp_proto::Knob;
+use ctcp_proto::Entry;
 
 pub(super) struct Schema {
     pub header: &'static str,
@@ -58,7 +58,7 @@ pub(super) const PEER: Schema = Schema {
 pub(super) const UPLINK: Schema =
     Schema { header: "[[uplink]]", keys: &["interface", "mode", "data_cap", "reset_day"] };
 
-pub(super) const TUNING: Schema = Schema { header: "[tuning]", keys: Knob::NAMES };
+pub(super) const TUNING: Schema = Schema { header: "[tuning]", keys: &Entry::NAMES };
 
 const SECTIONS: [Schema; 4] = [INTERFACE, PEER, UPLINK, TUNING];
 

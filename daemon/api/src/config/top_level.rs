@@ -8,7 +8,7 @@ use super::error::Flaw;
 use super::field::Section;
 use super::schema::{INTERFACE, PEER, TOP, TUNING, UPLINK};
 use super::{Config, DataCap, Exemption, KeyPolicy, Pattern, Uplink, interface, peers, size};
-use ctcp_proto::{Knob, Mode, Setting, Tuning};
+use ctcp_proto::{Entry, Mode, Tuning};
 
 /// What the sections share while they are read.
 pub(super) struct Context<'a> {
@@ -122,15 +122,15 @@ fn read_cap(section: &Section<'_>) -> Result<Option<DataCap>, Flaw> {
 
 fn read_tuning(section: &Section<'_>, context: &mut Context<'_>) -> Result<Tuning, Flaw> {
     let mut tuning = Tuning::default();
-    for knob in Knob::ALL {
-        let Some(field) = section.get(knob.name()) else { continue };
-        let setting = field.parse(|value| {
-            Setting::parse(knob.name(), value).map_err(|_| format!("it takes {}", knob.range()))
+    for default in Tuning::default().entries() {
+        let Some(field) = section.get(default.name()) else { continue };
+        let entry = field.parse(|value| {
+            Entry::parse(default.name(), value).map_err(|_| format!("it takes {}", default.range()))
         })?;
-        if let Some(warning) = setting.warning() {
+        if let Some(warning) = entry.warning() {
             context.warn(field.flaw(warning));
         }
-        tuning.set(setting);
+        tuning.apply(entry);
     }
     Ok(tuning)
 }

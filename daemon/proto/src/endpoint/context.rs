@@ -29,6 +29,8 @@ pub(crate) struct Context {
     pub budget: Budget,
     /// Set once the endpoint has been closed: it makes no more sessions.
     pub closed: bool,
+    /// Set once an orderly stop has begun: it acknowledges no more TCP early.
+    pub stopping: bool,
     /// This host's addresses, if the caller takes packets from timers too.
     pub paced_for: Option<Arc<[IpAddr]>>,
     stamp: Stamp,
@@ -49,6 +51,7 @@ impl Context {
             handshakes: TokenBucket::default(),
             budget: Budget::new(limits),
             closed: false,
+            stopping: false,
             paced_for: None,
             outbox: VecDeque::new(),
             events: VecDeque::new(),

@@ -24,7 +24,9 @@ use self::timer_heap::TimerHeap;
 use super::crypto::envelope::{Initiation, Response};
 use super::crypto::{EntropySource, Header, INITIATION, PresharedKey, PrivateKey, PublicKey, RESPONSE};
 use super::status::PeerStatus;
-use super::{Dial, DropCounts, DropReason, Link, Packet, Route, Setting, SocketId, Time, Transmit, Tuning};
+use super::{
+    Dial, DropCounts, DropReason, Entry, Link, Packet, Route, Setting, SocketId, Time, Transmit, Tuning,
+};
 
 /// Names a peer until it is removed, and nobody after that. Peers added later compare greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -150,6 +152,7 @@ impl Endpoint {
             self.routing.replace(peer.id(), &peer.settings().allowed_ips, &[]);
             self.timers.set_deadline(peer.id().slot(), None);
             self.context.budget.set_peers(self.peers.len());
+            peer.release_memory(&mut self.context);
         }
     }
 
@@ -169,7 +172,25 @@ impl Endpoint {
     }
 
     pub fn tune(&mut self, now: Time, peer: PeerId, setting: Setting) {
-        self.with_peer(peer, |peer, _, _| peer.tune(now, setting));
+        self.apply(now, peer, Entry::Knob(setting));
+    }
+
+    pub fn apply(&mut self, now: Time, peer: PeerId, entry: Entry) {
+        self.with_peer(peer, |peer, _, _| peer.tune(now, entry));
+    }
+
+    /// Begins an orderly stop. Keep the endpoint running until it [is settled](Self::is_settled), and then close it.
+    pub fn stop_accelerating(&mut self, now: Time) {
+        self.context.stopping = true;
+        for peer in self.peers.iter_mut() {
+            peer.stop_accelerating(now);
+            self.ready.push(peer.id().slot());
+        }
+    }
+
+    /// Whether all that was acknowledged early has been delivered or given up, which takes a few seconds at most.
+    pub fn is_settled(&mut self, now: Time) -> bool {
+        self.peers.iter_mut().all(|peer| peer.is_settled(now))
     }
 
     /// Tells every peer that this end is going away; drain `poll_transmit` afterwards.

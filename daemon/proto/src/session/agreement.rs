@@ -1,18 +1,20 @@
 //! The tuning that both ends share, and the telling of it.
 //!
 //! Each knob has a revision. A change takes the next one, the higher revision wins, and the dialler
-//! wins a tie, so both ends arrive at the same values whatever is lost or crosses on the way.
+//! wins a tie, so both ends arrive at the same values whatever is lost or crosses on the way. The choice for
+//! TCP has no revision: each end keeps its own.
 
 use super::Role;
 use super::stream::Shape;
 use super::wire::{Settings, Uplink};
 use crate::status::TuningStatus;
-use crate::{Knob, Setting, Tuning};
+use crate::{Entry, Knob, Setting, TcpMode, Tuning};
 
 pub(crate) struct Agreement {
     role: Role,
     tuning: Tuning,
     revisions: [u32; Knob::ALL.len()],
+    peer_tcp: TcpMode,
     /// Of what this end has to say, of what the peer has acked, and of what the peer last said.
     version: u32,
     acked: u32,
@@ -27,6 +29,7 @@ impl Agreement {
             role,
             tuning,
             revisions,
+            peer_tcp: TcpMode::Auto,
             version: u32::from(tuning != Tuning::default()),
             acked: 0,
             heard: 0,
@@ -52,6 +55,17 @@ impl Agreement {
         self.changed();
     }
 
+    /// The mode that is in force.
+    pub(crate) fn tcp(&self) -> TcpMode {
+        self.tuning.tcp().agree(self.peer_tcp)
+    }
+
+    pub(crate) fn set_tcp(&mut self, mode: TcpMode) {
+        self.tuning.apply(Entry::Tcp(mode));
+        self.generation += 1;
+        self.changed();
+    }
+
     /// There is something new to tell.
     pub(crate) fn changed(&mut self) {
         self.version += 1;
@@ -69,7 +83,7 @@ impl Agreement {
     pub(crate) fn settings(&self, uplinks: Vec<Uplink>) -> Settings {
         let knobs = Knob::ALL.iter().zip(self.revisions).filter(|(_, revision)| *revision > 0);
         let knobs = knobs.map(|(knob, revision)| (self.tuning.get(*knob), revision)).collect();
-        Settings { version: self.version, knobs, uplinks }
+        Settings { version: self.version, knobs, tcp: self.tuning.tcp(), uplinks }
     }
 
     /// Returns false for settings that are no news.
@@ -78,6 +92,7 @@ impl Agreement {
             return false;
         }
         self.heard = settings.version;
+        self.peer_tcp = settings.tcp;
         self.generation += 1;
         for &(setting, revision) in &settings.knobs {
             let ours = &mut self.revisions[setting.knob() as usize];
@@ -92,7 +107,7 @@ impl Agreement {
     /// `bulk` is the shape that the bulk stream has with these knobs.
     pub(crate) fn status(&self, bulk: Shape) -> TuningStatus {
         let tuning = self.tuning;
-        let pinned = Knob::ALL.iter().map(|knob| tuning.get(*knob)).filter(|setting| setting.code() != 0);
+        let pinned = tuning.changes_from(Tuning::default());
         TuningStatus {
             numblks: bulk.numblks as u32,
             blksize: bulk.blksize as u32,
@@ -100,7 +115,8 @@ impl Agreement {
             congestion: tuning.congestion().name().to_owned(),
             redundancy: tuning.redundancy().name().to_owned(),
             coding: tuning.coding().name().to_owned(),
-            pinned: pinned.map(|setting| (setting.knob().name().to_owned(), setting.to_string())).collect(),
+            tcp: self.tcp().name().to_owned(),
+            pinned: pinned.map(|entry| (entry.name().to_owned(), entry.to_string())).collect(),
         }
     }
 }
@@ -118,8 +134,27 @@ mod tests {
         let from_b = b.settings(Vec::new());
         a.merge(&from_b);
         b.merge(&from_a);
-        assert_eq!(a.tuning(), b.tuning());
+        assert!(Knob::ALL.iter().all(|knob| a.tuning().get(*knob) == b.tuning().get(*knob)));
         a.tuning().numblks()
+    }
+
+    #[test]
+    fn either_end_turns_acceleration_on_and_either_can_refuse_it() {
+        let mut ends = [Role::Dialler, Role::Listener].map(|role| Agreement::new(role, Tuning::default()));
+        let mut choose = |end: usize, mode| {
+            ends[end].set_tcp(mode);
+            let [dialler, listener] = &mut ends;
+            exchange(dialler, listener);
+            assert_eq!(dialler.tcp(), listener.tcp());
+            dialler.tcp()
+        };
+        assert_eq!(choose(0, TcpMode::Accelerate), TcpMode::Accelerate);
+        assert_eq!(choose(1, TcpMode::Steer), TcpMode::Steer);
+        assert_eq!(choose(0, TcpMode::Accelerate), TcpMode::Steer);
+        assert_eq!(choose(0, TcpMode::Plain), TcpMode::Plain);
+        assert_eq!(choose(1, TcpMode::Accelerate), TcpMode::Plain);
+        assert_eq!(choose(0, TcpMode::Auto), TcpMode::Accelerate);
+        assert_eq!(choose(1, TcpMode::Auto), TcpMode::Steer);
     }
 
     #[test]

@@ -18,10 +18,10 @@ mod delay;
 mod delivery;
 mod events;
 mod flow_queues;
-mod packet;
+pub(crate) mod packet;
 mod paths;
 mod plan;
-mod pool;
+pub(crate) mod pool;
 mod random;
 mod reassembly;
 mod receiver;
@@ -54,11 +54,12 @@ use timers::{Timer, Timers};
 use transmit::{Batch, Context, Control};
 use wire::{Class, Feedback, Frame, Frames, Reader, Settings, SymbolHeader};
 
+use crate::accelerator::Conditions;
 use crate::crypto::Sealer;
 use crate::status::{PeerStatus, Traffic};
 use crate::{
-    Dial, DropCounts, DropReason, Link, MAX_DATAGRAM, Packet, Route, Setting, SocketId, Time, Transmit,
-    Tuning,
+    Dial, DropCounts, DropReason, Link, MAX_DATAGRAM, Packet, Route, Setting, SocketId, TcpMode, Time,
+    Transmit, Tuning,
 };
 
 /// The least memory that a session can work in, in bytes.
@@ -77,6 +78,9 @@ const PACKET_COST: usize = 3 << 10;
 
 /// What a small session may gain besides, as a table doubles or pings go unanswered.
 const UNBOUND_MEMORY: usize = 64 << 10;
+
+/// With nothing heard for this long, longer than any round trip, the peer is out of reach.
+const UNREACHABLE_AFTER: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -175,6 +179,11 @@ impl Session {
         self.agreement.set(setting);
         self.control.notify(now);
         self.retune(now, before);
+    }
+
+    pub(crate) fn set_tcp(&mut self, now: Time, mode: TcpMode) {
+        self.agreement.set_tcp(mode);
+        self.control.notify(now);
     }
 
     fn retune(&mut self, now: Time, before: Tuning) {
@@ -347,6 +356,7 @@ impl Session {
             self.delivery.push(now, Packet { bytes, ..packet }, for_us, arrival.deliver);
         };
         let outcome = act(&mut self.receiver, &mut Sink { deliver: &mut deliver, drops: &mut self.drops });
+        self.sender.push_resets(now, &mut self.drops);
         self.timers.set(Timer::Delivery, self.delivery.release(now, arrival.deliver));
         outcome
     }
@@ -472,6 +482,19 @@ impl Session {
     /// The knobs as the two ends have agreed them.
     pub fn tuning(&self) -> Tuning {
         self.agreement.tuning()
+    }
+
+    /// What the two ends' choices come to.
+    pub(crate) fn tcp(&self) -> TcpMode {
+        self.agreement.tcp()
+    }
+
+    pub(crate) fn conditions(&self, now: Time) -> Conditions {
+        let reachable = self.unanswered_since().is_none_or(|since| now - since < UNREACHABLE_AFTER);
+        Conditions {
+            rate: self.plan.steering_params().rate,
+            stall: reachable.then(|| now - self.sender.oldest().unwrap_or(now)),
+        }
     }
 
     /// Heap bytes held now.

@@ -14,7 +14,7 @@ use super::stream::Shape;
 use super::wire::{Class, PART_OVERHEAD, SYMBOL_HEADER, SYMBOL_OVERHEAD};
 use crate::coding::MAX_SEGMENT;
 use crate::tuning::MAX_NUMBLKS;
-use crate::{Rate, Time, Tuning};
+use crate::{Rate, TcpMode, Time, Tuning};
 
 /// A bulk block is half a bandwidth-delay product, within these bounds. Larger blocks waste fewer
 /// repairs; smaller ones are mended sooner and cost less to code.
@@ -105,7 +105,7 @@ impl Plan {
                 bulk_shape(tuning, bond.bdp(), windows[Class::Bulk], credit),
             ],
             queue_params: queue_params(bond, inner_rtt, budget),
-            steering_params: steering_params(bond, delivery_time, budget),
+            steering_params: steering_params(agreement.tcp(), bond, delivery_time, budget),
             bond,
         }
     }
@@ -240,8 +240,9 @@ fn queue_params(bond: Bond, inner_rtt: Duration, budget: Budget) -> QueueParams 
     }
 }
 
-fn steering_params(bond: Bond, delivery_time: Duration, budget: Budget) -> SteeringParams {
+fn steering_params(tcp: TcpMode, bond: Bond, delivery_time: Duration, budget: Budget) -> SteeringParams {
     SteeringParams {
+        enabled: tcp != TcpMode::Plain,
         rate: bond.reach,
         // While a hole is mended no ack comes, and the queue must last.
         queue_time: delivery_time + bond.least_queue(),

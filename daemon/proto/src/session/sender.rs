@@ -114,6 +114,13 @@ impl Sender {
         self.steering.handle_inbound(now, flow, segment, self.queues.handle_ack(now, flow, ack))
     }
 
+    /// Queues the resets that the acks from the peer have called for.
+    pub(crate) fn push_resets(&mut self, now: Time, drops: &mut DropCounts) {
+        while let Some(reset) = self.steering.take_reset() {
+            self.push(now, Packet::plain(&reset), drops);
+        }
+    }
+
     /// How far the peer has decoded each stream.
     pub(crate) fn floors(&self) -> [u64; 2] {
         self.streams.each_ref().map(Stream::acknowledged)
@@ -306,7 +313,7 @@ impl Sender {
 
     /// Frees all that an idle session can spare.
     pub(crate) fn trim(&mut self, now: Time, drops: &mut DropCounts) {
-        self.steering.trim();
+        self.steering.trim(now);
         self.queues.trim(now, self.floors(), drops);
         self.streams.iter_mut().for_each(Stream::trim);
     }
@@ -315,6 +322,11 @@ impl Sender {
 
     pub(crate) fn pushed_at(&self) -> Option<Time> {
         self.pushed_at
+    }
+
+    /// When the oldest segment was cut that the peer has yet to confirm.
+    pub(crate) fn oldest(&self) -> Option<Time> {
+        self.streams.iter().filter_map(Stream::oldest).min()
     }
 
     /// Whether any packet or segment is held.

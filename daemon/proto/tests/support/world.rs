@@ -76,6 +76,8 @@ pub struct Node {
     pub endpoint: Endpoint,
     pub peers: BTreeMap<usize, PeerId>,
     pub delivered: Vec<Vec<u8>>,
+    /// The [`Packet::mss`] of each, until `take_delivered`.
+    segment_sizes: Vec<u16>,
     pub events: Vec<(Time, Event)>,
     /// A sleeping node takes no datagrams and runs no timers.
     pub asleep: bool,
@@ -129,7 +131,14 @@ impl World {
         let mut endpoint = Endpoint::new(key(node), Limits::default(), *self.entropy.secret());
         let known = if node == SERVER { 1..=clients } else { SERVER..=SERVER };
         let peers = known.map(|peer| (peer, endpoint.set_peer(self.now, settings(peer)))).collect();
-        Node { endpoint, peers, delivered: Vec::new(), events: Vec::new(), asleep: false }
+        Node {
+            endpoint,
+            peers,
+            delivered: Vec::new(),
+            segment_sizes: Vec::new(),
+            events: Vec::new(),
+            asleep: false,
+        }
     }
 
     /// Without a Close frame.
@@ -188,28 +197,45 @@ impl World {
         let awake = |node: &usize| outside(*node, 0).ip() == to.ip() && !self.nodes[*node].asleep;
         let Some(node) = (0..self.nodes.len()).find(awake) else { return };
         let route = Route { socket: socket(to.port().into()), local: None, remote: from };
-        let mut delivered = Vec::new();
-        self.act(node, |endpoint, now| {
-            let mut keep = |packet: Packet<'_>| delivered.push(packet.bytes.to_vec());
-            endpoint.handle_datagram(now, route, &mut datagram.to_vec(), &mut keep);
+        self.deliver(node, |endpoint, now, keep| {
+            endpoint.handle_datagram(now, route, &mut datagram.to_vec(), keep)
         });
-        self.nodes[node].delivered.extend(delivered);
+    }
+
+    /// As `act`, for a call that may deliver packets.
+    fn deliver(&mut self, node: usize, act: impl FnOnce(&mut Endpoint, Time, &mut dyn FnMut(Packet<'_>))) {
+        let mut packets = Vec::new();
+        self.act(node, |endpoint, now| {
+            act(endpoint, now, &mut |it| packets.push((it.bytes.to_vec(), it.mss)))
+        });
+        for (bytes, mss) in packets {
+            self.nodes[node].delivered.push(bytes);
+            self.nodes[node].segment_sizes.push(mss);
+        }
+    }
+
+    pub fn take_delivered(&mut self, node: usize) -> Vec<(Vec<u8>, u16)> {
+        let Node { delivered, segment_sizes, .. } = &mut self.nodes[node];
+        delivered.drain(..).zip(segment_sizes.drain(..)).collect()
+    }
+
+    /// The next arrival, or the next timer with its node.
+    pub fn next_event(&mut self) -> Option<(Time, Option<usize>)> {
+        let awake = self.nodes.iter_mut().enumerate().filter(|(_, node)| !node.asleep);
+        let timers = awake.filter_map(|(n, node)| Some((node.endpoint.poll_timeout()?, Some(n))));
+        timers.chain(self.flying.first().map(|(at, _)| (*at, None))).min()
     }
 
     pub fn run(&mut self, span: Duration) {
         /// No instant has this many timers and arrivals, unless a deadline never moves on.
         const SPINNING: u32 = 100_000;
         let (end, mut steps) = (self.now + span, 0);
-        loop {
-            let awake = self.nodes.iter_mut().enumerate().filter(|(_, node)| !node.asleep);
-            let timers = awake.filter_map(|(n, node)| Some((node.endpoint.poll_timeout()?, Some(n))));
-            let arrival = self.flying.first().map(|(at, _)| (*at, None));
-            let Some((at, timer)) = timers.chain(arrival).min().filter(|(at, _)| *at <= end) else { break };
+        while let Some((at, timer)) = self.next_event().filter(|(at, _)| *at <= end) {
             steps = if at > self.now { 0 } else { steps + 1 };
             assert!(steps < SPINNING, "node {timer:?} spins at {at:?}");
             self.now = self.now.max(at);
             match timer {
-                Some(node) => self.act(node, |endpoint, now| endpoint.handle_timeout(now)),
+                Some(node) => self.deliver(node, |endpoint, now, keep| endpoint.handle_timers(now, keep)),
                 None => {
                     let sent = self.log[self.flying.pop_first().unwrap().1].clone();
                     self.inject(sent.source(), sent.route.remote, &sent.bytes);

@@ -1,9 +1,11 @@
 //! What people run, on links that move, and from an origin beyond the server.
 
+use ctcp_proto::{Entry, TcpMode};
+
 use super::{Case, VOICE_MS, cellular, site, wifi};
 use crate::Figure::*;
 use crate::link::Curve;
-use crate::{Duplex, Flow, Live, Scenario, Transport};
+use crate::{Duplex, Flow, Live, Scenario, Transport, Tunnel};
 
 /// WiFi and cellular as radios serve them: in batches, and with a delay that jumps.
 fn radios(seed: u64) -> [Duplex; 2] {
@@ -40,9 +42,35 @@ fn contribution(links: [Duplex; 2], key_size: f64) -> Scenario {
     Scenario::new(links).flow(Flow::live(live)).measure(2.0, 12.0)
 }
 
+fn accelerated(scenario: Scenario) -> Scenario {
+    scenario.set(Entry::Tcp(TcpMode::Accelerate))
+}
+
+/// Two uploads, of which only the first is accelerated, meet at a bottleneck beyond their tunnels.
+fn contest_beyond(queue_ms: f64) -> Scenario {
+    let mut tunnels = [Tunnel::over([0]), Tunnel::over([1])];
+    tunnels[0].tuning.apply(Entry::Tcp(TcpMode::Accelerate));
+    let apart = Scenario::new(vec![Duplex::new(20.0, 30.0).loss(0.01); 2]).tunnels(tunnels);
+    let uploads = apart.flow(Flow::bulk().upward()).flow(Flow::bulk().upward().through(1));
+    let beyond = Duplex::new(6.0, 20.0).queue_ms(queue_ms);
+    uploads.origin(beyond).measure(10.0, 40.0).least(Mbit, 5.0).least(Evenness, 0.6)
+}
+
+/// The queue holds 100 ms at the mean rate.
+fn tenfold() -> Scenario {
+    let link = Duplex::new(Curve::steps(8.0, &[(8.0, 80.0)]), 60.0).loss(0.01).queue_packets(400);
+    Scenario::bulk([link]).measure(8.0, 18.0)
+}
+
+/// An upload leaves the server over a link with little queue.
+fn onward() -> Scenario {
+    let bond = Scenario::new(vec![Duplex::new(40.0, 60.0).loss(0.02).queue_ms(80.0); 2]);
+    bond.origin(Duplex::new(100.0, 10.0).queue_ms(10.0)).flow(Flow::bulk().upward()).least(OfLimit, 0.75)
+}
+
 /// Short transfers from an origin that runs Cubic.
 fn short(links: impl IntoIterator<Item = Duplex>, flow: Flow) -> Scenario {
-    Scenario::new(links).origin(site()).flow(flow)
+    accelerated(Scenario::new(links).origin(site()).flow(flow))
 }
 
 fn pages_from(second: f64) -> Flow {
@@ -56,16 +84,8 @@ pub const CASES: &[Case] = &[
         let bond = Scenario::new([wifi(), cellular()]).origin(site());
         bond.flow(download).measure(2.0, 14.7).least(OfLimit, 0.80)
     }),
-    // An upload leaves the server over a link with little queue.
-    ("onward", |_| {
-        let bond = Scenario::new(vec![Duplex::new(40.0, 60.0).loss(0.02).queue_ms(80.0); 2]);
-        bond.origin(Duplex::new(100.0, 10.0).queue_ms(10.0)).flow(Flow::bulk().upward()).least(OfLimit, 0.75)
-    }),
-    // The queue holds 100 ms at the mean rate.
-    ("tenfold", |_| {
-        let link = Duplex::new(Curve::steps(8.0, &[(8.0, 80.0)]), 60.0).loss(0.01).queue_packets(400);
-        Scenario::bulk([link]).measure(8.0, 18.0).least(OfLimit, 0.66)
-    }),
+    ("onward", |_| onward()),
+    ("tenfold", |_| tenfold().least(OfLimit, 0.66)),
     ("returns", |_| {
         let returning = wifi().loss(Curve::spell(0.02, 1.0, 6.0..10.0));
         Scenario::bulk([returning, cellular()]).origin(site()).measure(10.5, 16.0).least(OfLimit, 0.80)
@@ -123,4 +143,8 @@ pub const CASES: &[Case] = &[
         let far = short([Duplex::new(20.0, 600.0).loss(0.01)], Flow::files(10_000_000, 3.0));
         far.measure(0.0, 25.0).most(FetchMs, 10_500.0)
     }),
+    ("tenfold-accelerated", |_| accelerated(tenfold()).least(OfLimit, 0.75)),
+    ("onward-accelerated", |_| accelerated(onward()).measure(3.0, 10.0)),
+    ("contest-beyond", |_| contest_beyond(50.0)),
+    ("contest-beyond-deep", |_| contest_beyond(200.0)),
 ];

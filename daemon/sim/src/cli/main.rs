@@ -11,7 +11,7 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::{Args, Parser};
-use ctcp_proto::Setting;
+use ctcp_proto::Entry;
 use ctcp_sim::report::Span;
 use ctcp_sim::suite::{self, Run};
 use ctcp_sim::sweep::{Id, LEAST_PACKETS, PACKETS};
@@ -71,7 +71,7 @@ struct Threads {
 struct Common {
     /// A [tuning] entry for both ends
     #[arg(long, value_name = "KNOB=VALUE", value_parser = parse_setting)]
-    set: Vec<Setting>,
+    set: Vec<Entry>,
     /// About how many packets a sweep case may carry; the same number gives the same cases
     #[arg(long, default_value_t = PACKETS, value_parser = clap::value_parser!(u64).range(LEAST_PACKETS..))]
     packets: u64,
@@ -84,9 +84,9 @@ type Fallible<T> = Result<T, Box<dyn Error>>;
 /// How many things fell short.
 type Outcome = Fallible<usize>;
 
-fn parse_setting(entry: &str) -> Result<Setting, String> {
+fn parse_setting(entry: &str) -> Result<Entry, String> {
     let (knob, value) = entry.split_once('=').ok_or("write it as KNOB=VALUE")?;
-    Setting::parse(knob, value).map_err(|error| error.to_string())
+    Entry::parse(knob, value)
 }
 
 fn main() -> ExitCode {

@@ -5,7 +5,7 @@ mod flow;
 mod live;
 mod steal;
 
-use ctcp_proto::{Limits, Mode, Setting, Tuning};
+use ctcp_proto::{Entry, Limits, Mode, TcpMode, Tuning};
 
 pub use self::duplex::Duplex;
 pub use self::flow::{Carrier, Flow, Load, Transport};
@@ -54,7 +54,7 @@ impl Tunnel {
 /// Something that happens in mid-run. Hosts and uplinks are those of the first tunnel.
 #[derive(Clone, Debug)]
 pub enum Action {
-    Tune(Side, Setting),
+    Tune(Side, Entry),
     SetMode(usize, Mode),
     /// The client sees this uplink go down, or come back.
     Unplug(usize),
@@ -125,6 +125,13 @@ impl Scenario {
         self.origin.as_ref().filter(|_| !flow.rival)
     }
 
+    pub(crate) fn may_accelerate(&self, tunnel: usize) -> bool {
+        let turns_it_on =
+            |action: &Action| matches!(action, Action::Tune(_, Entry::Tcp(TcpMode::Accelerate)));
+        self.tunnels[tunnel].tuning.tcp() == TcpMode::Accelerate
+            || self.script.iter().any(|(_, it)| turns_it_on(it))
+    }
+
     pub fn tunnels(self, tunnels: impl IntoIterator<Item = Tunnel>) -> Scenario {
         Scenario { tunnels: tunnels.into_iter().collect(), ..self }
     }
@@ -135,8 +142,9 @@ impl Scenario {
     }
 
     /// Configures both ends of every tunnel.
-    pub fn set(mut self, setting: Setting) -> Scenario {
-        self.tunnels.iter_mut().for_each(|tunnel| tunnel.tuning.set(setting));
+    pub fn set(mut self, entry: impl Into<Entry>) -> Scenario {
+        let entry = entry.into();
+        self.tunnels.iter_mut().for_each(|tunnel| tunnel.tuning.apply(entry));
         self
     }
 

@@ -87,7 +87,8 @@ pub(crate) struct Wiring {
 impl Wiring {
     pub fn new(number: usize, flow: &Flow, scenario: &Scenario) -> Wiring {
         let mut wiring = Wiring::direct(number);
-        wiring.ordered = matches!(flow.carrier, Carrier::Tunnel(_));
+        // An accelerator cuts and numbers segments afresh.
+        wiring.ordered = matches!(flow.carrier, Carrier::Tunnel(tunnel) if !scenario.may_accelerate(tunnel));
         if let Some(link) = scenario.origin_of(flow) {
             wiring.addresses[Side::Server as usize] = ORIGIN;
             wiring.ordered &=

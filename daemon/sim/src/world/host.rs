@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ctcp_proto::crypto::PrivateKey;
 use ctcp_proto::status::PeerStatus;
-use ctcp_proto::{Dial, Endpoint, Event, Packet, PeerId, PeerSettings, Setting, Time, Transmit};
+use ctcp_proto::{Dial, Endpoint, Entry, Event, Packet, PeerId, PeerSettings, Time, Transmit};
 
 use crate::link::NEVER;
 use crate::traffic::channel::{ORIGIN, inner_address};
@@ -112,8 +112,8 @@ impl Host {
         self.has_input = true;
     }
 
-    pub fn tune(&mut self, now: Time, setting: Setting) {
-        self.endpoint.tune(self.clock(now), self.peer, setting);
+    pub fn tune(&mut self, now: Time, setting: Entry) {
+        self.endpoint.apply(self.clock(now), self.peer, setting);
         self.has_input = true;
     }
 

@@ -56,7 +56,7 @@ fn parts_change_one_by_one_on_a_live_session_with_no_packet_lost() {
         let scenario = (1..40).fold(bonded(5.0), |scenario, step| {
             let (knob, names) = PARTS[rng.below(PARTS.len())];
             let setting = Setting::parse(knob.name(), names[rng.below(names.len())]).unwrap();
-            scenario.at(f64::from(step) * 0.11, Action::Tune(Side::BOTH[rng.below(2)], setting))
+            scenario.at(f64::from(step) * 0.11, Action::Tune(Side::BOTH[rng.below(2)], setting.into()))
         });
         assert_nothing_lost(&scenario.run(seed), &format!("seed {seed}"));
     }

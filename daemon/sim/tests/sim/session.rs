@@ -29,7 +29,8 @@ fn setting(knob: Knob, value: impl ToString) -> Setting {
 /// Has one end or the other make a change every 200 ms, and leaves the last second for it to settle.
 fn retuned(mut scenario: Scenario, rng: &mut Rng, draw: fn(&mut Rng) -> Setting) -> Scenario {
     for step in 1..=15 {
-        scenario = scenario.at(f64::from(step) * 0.2, Action::Tune(Side::BOTH[rng.below(2)], draw(rng)));
+        scenario =
+            scenario.at(f64::from(step) * 0.2, Action::Tune(Side::BOTH[rng.below(2)], draw(rng).into()));
     }
     scenario
 }
@@ -92,7 +93,7 @@ fn no_mixture_of_settings_wedges_a_session() {
     let build = |rng: &mut Rng| {
         let tuned = retuned(hostile(rng, 0.2), rng, draw).measure(SECONDS + 2.0, SECONDS + 3.0);
         let restore = |scenario: Scenario, knob| {
-            scenario.at(SECONDS, Action::Tune(Side::Client, setting(knob, "auto")))
+            scenario.at(SECONDS, Action::Tune(Side::Client, setting(knob, "auto").into()))
         };
         Knob::ALL.iter().copied().fold(tuned, restore)
     };

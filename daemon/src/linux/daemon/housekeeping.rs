@@ -17,7 +17,7 @@ impl Daemon {
         if self.supervisor.poll() {
             self.reload(now, None);
         }
-        if let Some(exit) = self.advance_phase() {
+        if let Some(exit) = self.advance_phase(now) {
             return Ok(ControlFlow::Break(exit));
         }
         if self.watcher.poll(now) {
@@ -37,6 +37,7 @@ impl Daemon {
         self.finish_reloads();
         Ok(ControlFlow::Continue(earliest([
             host_at,
+            self.phase_deadline(now),
             self.watcher.deadline(),
             self.control.deadline(),
             self.supervisor.feed_watchdog(now),

@@ -11,10 +11,14 @@ use crate::linux::service::{Exit, Phase, Supervisor};
 use crate::linux::tun::Tun;
 use crate::linux::uplinks::Underlay;
 use crate::linux::{clock, control, privileges};
+use crate::protocol::Time;
 
 /// A daemon that was killed a moment ago holds its device and sockets until the kernel has finished with it.
 const CLAIM_ATTEMPTS: u32 = 10;
 const CLAIM_INTERVAL: Duration = Duration::from_millis(30);
+
+/// How often a stop looks whether the last acknowledged bytes have been delivered.
+const STOP_POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 impl Daemon {
     /// First claims what only one daemon can have, then changes the host. A failure undoes all of it.
@@ -54,9 +58,15 @@ impl Daemon {
     }
 
     /// Runs the hooks, and moves on once they are done. Returns how to exit, when it is time to.
-    pub(super) fn advance_phase(&mut self) -> Option<Exit> {
+    pub(super) fn advance_phase(&mut self, now: Time) -> Option<Exit> {
         let phase = self.supervisor.phase();
         if matches!(phase, Phase::Stopping(_)) {
+            // What was acknowledged early goes first, while the hooks' routes are still there.
+            let endpoint = self.data_plane.endpoint_mut();
+            endpoint.stop_accelerating(now);
+            if !endpoint.is_settled(now) {
+                return None;
+            }
             self.hooks.queue_pre_down();
         }
         match (self.hooks.poll(&mut self.problems), phase) {
@@ -65,6 +75,11 @@ impl Daemon {
             _ => {}
         }
         None
+    }
+
+    /// When to ask [`advance_phase`](Self::advance_phase) again, though nothing has happened.
+    pub(super) fn phase_deadline(&self, now: Time) -> Option<Time> {
+        matches!(self.supervisor.phase(), Phase::Stopping(_)).then(|| now + STOP_POLL_INTERVAL)
     }
 
     fn announce(&mut self) {

@@ -7,7 +7,7 @@ use crate::config::{self, Config, PeerAddress};
 use crate::linux::sockets::Sockets;
 use crate::linux::uplinks::{DialContext, Dialer};
 use crate::protocol::crypto::PublicKey;
-use crate::protocol::{Endpoint, PeerId, Setting, Time, Tuning};
+use crate::protocol::{Endpoint, Entry, PeerId, Time, Tuning};
 
 pub struct Peers {
     by_id: BTreeMap<PeerId, Peer>,
@@ -82,13 +82,13 @@ impl Peers {
     }
 
     /// Tunes one peer, or all of them and those to come.
-    pub fn tune(&mut self, now: Time, only: Option<PeerId>, setting: Setting, endpoint: &mut Endpoint) {
+    pub fn tune(&mut self, now: Time, only: Option<PeerId>, entry: Entry, endpoint: &mut Endpoint) {
         if only.is_none() {
-            self.tuning.set(setting);
+            self.tuning.apply(entry);
         }
         for peer in self.by_id.values_mut().filter(|peer| only.is_none_or(|id| id == peer.id)) {
-            peer.tuning.set(setting);
-            endpoint.tune(now, peer.id, setting);
+            peer.tuning.apply(entry);
+            endpoint.apply(now, peer.id, entry);
         }
     }
 

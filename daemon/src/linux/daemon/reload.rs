@@ -5,7 +5,7 @@ use super::{ConfigFile, Daemon};
 use crate::control::Response;
 use crate::linux::control::ClientId;
 use crate::linux::error::Error;
-use crate::protocol::{Knob, Time};
+use crate::protocol::Time;
 
 impl Daemon {
     /// For `client`, or for SIGHUP.
@@ -53,8 +53,8 @@ impl Daemon {
             *endpoint = fresh;
         }
         self.data_plane.close_sockets(old_listeners);
-        for &knob in Knob::ALL.iter().filter(|knob| new.tuning.get(**knob) != old.tuning.get(**knob)) {
-            self.peers.tune(now, None, new.tuning.get(knob), self.data_plane.endpoint_mut());
+        for entry in new.tuning.changes_from(old.tuning) {
+            self.peers.tune(now, None, entry, self.data_plane.endpoint_mut());
         }
         if new.uplinks != old.uplinks {
             self.underlay.set_rules(&new.uplinks);

@@ -10,7 +10,7 @@ use crate::linux::error::Error;
 use crate::linux::host;
 use crate::linux::netlink::{Family, LinkKind};
 use crate::linux::uplinks::Edit;
-use crate::protocol::{PeerId, Setting, Time};
+use crate::protocol::{Entry, PeerId, Time};
 
 impl Daemon {
     pub(super) fn handle_request(&mut self, now: Time, client: ClientId, request: Request) {
@@ -44,7 +44,7 @@ impl Daemon {
     }
 
     fn set(&mut self, now: Time, knob: &str, value: &str, peer: Option<&str>) -> Result<Response, Error> {
-        let (setting, only) = (Setting::parse(knob, value).map_err(Error::new)?, self.find_peer(peer)?);
+        let (setting, only) = (Entry::parse(knob, value).map_err(Error::new)?, self.find_peer(peer)?);
         self.peers.tune(now, only, setting, self.data_plane.endpoint_mut());
         log::info!("{}: {knob} is now {setting}", peer.unwrap_or("all peers"));
         Ok(Response::done())

@@ -1,10 +1,9 @@
-//! A session together with its keys and its share of memory.
+//! A session together with its keys.
 
 use std::time::Duration;
 
 use crate::crypto::Header;
 use crate::endpoint::backoff::Purpose;
-use crate::endpoint::budget::{BUSY, Budget};
 use crate::endpoint::keyring::Keyring;
 use crate::session::{Role, Session};
 use crate::{DropReason, Time};
@@ -30,8 +29,6 @@ pub(crate) struct Established {
     pub keys: Keyring,
     /// Of the last handshake that this end began.
     pub rtt: Duration,
-    /// The memory that the budget has down for this session.
-    pub held: usize,
 }
 
 impl Established {
@@ -46,14 +43,6 @@ impl Established {
         let number = self.session.packet_number(header.path, header.truncated)?;
         let frames = opener.open(header.path, number, datagram).ok_or(DropReason::Forged)?;
         Ok((number, frames))
-    }
-
-    /// A session grows only when it is called, so setting its ceiling just before is soon enough.
-    pub(crate) fn rebalance(&mut self, budget: &mut Budget) {
-        // To the budget, all sessions that are not busy are alike.
-        let held = self.session.measure_memory(BUSY);
-        budget.record(std::mem::replace(&mut self.held, held), held);
-        self.session.set_ceiling(budget.ceiling(held), held);
     }
 
     /// Whether a handshake is due, as things stand.

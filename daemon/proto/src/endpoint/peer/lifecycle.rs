@@ -65,9 +65,9 @@ impl Peer {
         self.end_session(now, context);
         let session = self.new_session(now, role, context.budget.ceiling(0), context.entropy.number());
         let keys = Keyring::new(now, keys, &mut context.entropy);
-        self.established =
-            Some(Box::new(Established { session, role, name, keys, rtt: Duration::ZERO, held: 0 }));
+        self.established = Some(Box::new(Established { session, role, name, keys, rtt: Duration::ZERO }));
         self.pace_delivery(context);
+        self.accelerator.iter_mut().for_each(|accelerator| accelerator.handle_new_session(now));
         context.report(Event::Connected(self.id));
         true
     }
@@ -108,7 +108,7 @@ impl Peer {
         // Handshakes under way would continue a session that is no longer here.
         self.outgoing = None;
         self.pending.retain(|pending| pending.answer.session != established.name);
-        context.budget.record(established.held, 0);
+        self.rebalance(now, context);
         context.report(Event::Disconnected(self.id));
     }
 

@@ -1,6 +1,7 @@
 //! One configured peer: its session if it has one, and the handshakes that lead to the next.
 
 mod established;
+mod forwarding;
 mod initiator;
 mod late_copies;
 mod lifecycle;
@@ -15,14 +16,15 @@ use self::responder::Pending;
 use self::takeovers::Takeovers;
 use super::admission::Admission;
 use super::context::Context;
-use super::routing::{Routing, Side};
+use super::routing::Routing;
 use super::staged::Staged;
-use super::{Event, PeerId, PeerSettings, inner};
+use super::{Event, PeerId, PeerSettings};
+use crate::accelerator::Accelerator;
 use crate::crypto::Header;
 use crate::crypto::envelope::PairKey;
 use crate::session::SessionEvent;
 use crate::status::Traffic;
-use crate::{Dial, DropCounts, DropReason, Knob, Link, Packet, Route, Setting, SocketId, Time, Transmit};
+use crate::{Dial, DropCounts, DropReason, Entry, Link, Packet, Route, Setting, SocketId, Time, Transmit};
 
 pub(crate) struct Peer {
     id: PeerId,
@@ -45,6 +47,10 @@ pub(crate) struct Peer {
     /// This peer's entries in the endpoint's table of session ids.
     ids: Vec<u32>,
     staged: Staged,
+    /// Made when it is first wanted. What it owes outlives the sessions.
+    accelerator: Option<Box<Accelerator>>,
+    /// The memory that the budget has down for this peer.
+    held: usize,
     earlier_traffic: Traffic,
 }
 
@@ -66,6 +72,8 @@ impl Peer {
             takeovers: Takeovers::default(),
             ids: Vec::new(),
             staged: Staged::default(),
+            accelerator: None,
+            held: 0,
             earlier_traffic: Traffic::default(),
         }
     }
@@ -95,17 +103,28 @@ impl Peer {
         if settings.preshared_key != self.settings.preshared_key {
             self.close(now, context);
         }
-        for setting in Knob::ALL.iter().map(|knob| settings.tuning.get(*knob)) {
-            if setting != self.settings.tuning.get(setting.knob()) {
-                self.retune(now, setting);
+        let before = std::mem::replace(&mut self.settings, settings).tuning;
+        for entry in { self.settings.tuning }.changes_from(before) {
+            match entry {
+                Entry::Knob(setting) => self.retune(now, setting),
+                Entry::Tcp(_) => self.tune(now, entry),
             }
         }
-        self.settings = settings;
     }
 
-    pub(crate) fn tune(&mut self, now: Time, setting: Setting) {
-        self.retune(now, setting);
-        self.tuned.push(setting);
+    pub(crate) fn tune(&mut self, now: Time, entry: Entry) {
+        match entry {
+            Entry::Knob(setting) => {
+                self.retune(now, setting);
+                self.tuned.push(setting);
+            }
+            Entry::Tcp(mode) => {
+                self.settings.tuning.apply(entry);
+                if let Some(established) = &mut self.established {
+                    established.session.set_tcp(now, mode);
+                }
+            }
+        }
     }
 
     fn retune(&mut self, now: Time, setting: Setting) {
@@ -126,13 +145,8 @@ impl Peer {
         if let Some(outgoing) = &mut self.outgoing {
             outgoing.backoff.demand();
         }
-        match &mut self.established {
-            Some(established) => {
-                established.rebalance(&mut context.budget);
-                established.session.handle_packet(now, packet);
-            }
-            None => self.staged.push(now, packet, &mut self.drops),
-        }
+        self.rebalance(now, context);
+        self.forward(now, packet);
     }
 
     pub(crate) fn handle_sealed(
@@ -151,11 +165,15 @@ impl Peer {
             }
             _ => self.confirm(now, header, datagram, context),
         }?;
-        let established = self.established.as_mut().ok_or(DropReason::UnknownSession)?;
-        established.keys.opened(now, header.receiver, length);
-        established.rebalance(&mut context.budget);
-        let mut check = checked(self.id, routing, &mut self.drops, deliver);
-        established.session.handle_frames(now, route, header.path, number, frames, &mut check);
+        self.established.as_mut().ok_or(DropReason::UnknownSession)?.keys.opened(
+            now,
+            header.receiver,
+            length,
+        );
+        self.rebalance(now, context);
+        self.receive(now, routing, deliver, |session, deliver| {
+            session.handle_frames(now, route, header.path, number, frames, deliver);
+        });
         Ok(())
     }
 
@@ -167,10 +185,9 @@ impl Peer {
         deliver: &mut dyn FnMut(Packet<'_>),
     ) {
         self.expire(now, context);
-        if let Some(established) = &mut self.established {
-            established.rebalance(&mut context.budget);
-            established.session.handle_timers(now, &mut checked(self.id, routing, &mut self.drops, deliver));
-        }
+        self.rebalance(now, context);
+        self.receive(now, routing, deliver, |session, deliver| session.handle_timers(now, deliver));
+        self.poll_accelerator(now, routing, deliver);
     }
 
     fn expire(&mut self, now: Time, context: &mut Context) {
@@ -189,8 +206,8 @@ impl Peer {
         context: &mut Context,
     ) -> Option<Transmit> {
         self.end_spent_session(now, context);
+        self.rebalance(now, context);
         let established = self.established.as_mut()?;
-        established.rebalance(&mut context.budget);
         let transmit = established.session.poll_transmit(now, established.keys.sealer(), buffer)?;
         established.keys.used(transmit.len);
         Some(transmit)
@@ -210,31 +227,15 @@ impl Peer {
                 }
             }
         }
-        if let Some(established) = &mut self.established {
-            established.rebalance(&mut context.budget);
-        }
+        self.rebalance(now, context);
         let deadlines = [
             self.dial(now, context),
             self.established.as_ref().and_then(|established| established.session.poll_timeout()),
             self.established.as_ref().map(|established| established.keys.deadline()),
             self.pending.first().map(|pending| pending.expires),
             self.staged.deadline(),
+            self.accelerator.as_ref().and_then(|accelerator| accelerator.poll_timeout()),
         ];
         deadlines.into_iter().flatten().min()
-    }
-}
-
-/// Passes on only the packets that are valid, and from an address of `peer`.
-fn checked(
-    peer: PeerId,
-    routing: &mut Routing,
-    drops: &mut DropCounts,
-    deliver: &mut dyn FnMut(Packet<'_>),
-) -> impl FnMut(Packet<'_>) {
-    move |packet: Packet<'_>| match inner::check(packet) {
-        Some(inner) if routing.owner(Side::Source, inner.source) == Some(peer) => deliver(packet),
-        Some(inner) if inner.is_link_announcement() => {}
-        Some(_) => drops.count(DropReason::Spoofed),
-        None => drops.count(DropReason::BadPacket),
     }
 }

@@ -1,6 +1,7 @@
 //! A peer's status.
 
 use super::Peer;
+use crate::accelerator::Accelerator;
 use crate::endpoint::backoff::Purpose;
 use crate::session::{MIN_MEMORY, Role};
 use crate::status::{PathState, PathStatus, PeerState, PeerStatus, Traffic};
@@ -18,6 +19,7 @@ impl Peer {
             None => self.status_without_session(now),
         };
         add_traffic(&mut status.traffic, &self.earlier_traffic);
+        let accelerator = self.accelerator.as_deref();
         PeerStatus {
             name: self.settings.name.clone(),
             public_key: self.settings.public_key.to_base64(),
@@ -26,6 +28,8 @@ impl Peer {
             state: self.state(),
             drops: drops.by_name(),
             duplicate_key: self.has_duplicate_key(now),
+            memory_bytes: status.memory_bytes + accelerator.map_or(0, Accelerator::memory) as u64,
+            accelerator: accelerator.map(Accelerator::status).unwrap_or_default(),
             sessions_lost: self.takeovers.sessions_lost(now),
             ..status
         }

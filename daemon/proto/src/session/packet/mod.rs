@@ -1,16 +1,29 @@
 //! Reading and editing the headers of inner packets.
 
+mod header;
 #[cfg(test)]
 pub(crate) mod samples;
 mod tcp;
+mod too_big;
 
+use etherparse::checksum::Sum16BitWords;
 use etherparse::{IpNumber, Ipv4HeaderSlice, LaxIpSlice};
+pub(crate) use header::{
+    ACK, CWR, ECE, Ecn, FIN, Header, PSH, RST, SYN, TIMESTAMP_SPACE, Template, Timestamps,
+};
 pub(crate) use tcp::{Segment, SynOptions, precedes};
+pub(crate) use too_big::TooBig;
 
 use super::random::mix;
 
+const IPV4_HEADER: usize = 20;
 const IPV6_HEADER: usize = 40;
+
+/// Where the fields that are edited lie in them.
+const IPV4_LENGTH: usize = 2;
+const IPV4_IDENTIFICATION: usize = 4;
 const IPV4_CHECKSUM: usize = 10;
+const IPV6_LENGTH: usize = 4;
 
 /// One direction of a conversation: a keyed hash of its addresses, its protocol and its ports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -79,6 +92,15 @@ fn is_ipv4(packet: &[u8]) -> bool {
 
 fn word(packet: &[u8], at: usize) -> u16 {
     u16::from_be_bytes([packet[at], packet[at + 1]])
+}
+
+/// The checksum for a TCP header at `header_at` whose own is blank. Zero if its own is right.
+fn transport_checksum(packet: &[u8], header_at: usize) -> u16 {
+    let (source, destination) = addresses(packet);
+    let len = (packet.len() - header_at) as u16;
+    let pseudo_header = Sum16BitWords::new().add_slice(source).add_slice(destination);
+    let pseudo_header = pseudo_header.add_2bytes([0, IpNumber::TCP.0]).add_2bytes(len.to_be_bytes());
+    pseudo_header.add_slice(&packet[header_at..]).ones_complement().to_be()
 }
 
 /// Replaces the word at `at`, and adjusts the checksum that covers it (RFC 1624, equation 3).

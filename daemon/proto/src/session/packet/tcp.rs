@@ -1,31 +1,28 @@
 //! A TCP segment in an inner packet.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::ops::Range;
 
 use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, TcpHeaderSlice};
 
-use super::{IPV4_CHECKSUM, IPV6_HEADER, is_ipv4, replace_word, word};
+use super::header::{CHECKSUM, CWR, Ecn, FIN, Header, PSH, Timestamps};
+use super::{IPV4_CHECKSUM, IPV4_HEADER, IPV4_IDENTIFICATION, IPV4_LENGTH, IPV6_HEADER, IPV6_LENGTH};
+use super::{addresses, is_ipv4, replace_word, transport_checksum, word};
 
-/// Where the fields that are edited lie in their headers.
-const IPV4_LENGTH: usize = 2;
-const IPV4_IDENTIFICATION: usize = 4;
-const IPV6_LENGTH: usize = 4;
+/// Where fields lie in the header.
 const SEQUENCE: usize = 4;
+const RESERVED: usize = 12;
 const FLAGS: usize = 13;
 const WINDOW: usize = 14;
-const CHECKSUM: usize = 16;
-
-const FIN: u8 = 0x01;
-const PSH: u8 = 0x08;
-const CWR: u8 = 0x80;
 
 /// The kinds of option.
 const END: u8 = 0;
-const NO_OPERATION: u8 = 1;
+pub(super) const NO_OPERATION: u8 = 1;
 const MSS: u8 = 2;
 const WINDOW_SCALE: u8 = 3;
-const SACK: u8 = 5;
+const SACK_PERMITTED: u8 = 4;
+pub(super) const SACK: u8 = 5;
+pub(super) const TIMESTAMPS: u8 = 8;
 const MD5_SIGNATURE: u8 = 19;
 const AUTHENTICATION: u8 = 29;
 const MULTIPATH: u8 = 30;
@@ -39,6 +36,7 @@ pub(crate) fn precedes(a: u32, b: u32) -> bool {
 pub(crate) struct SynOptions {
     pub mss: Option<u16>,
     pub window_scale: Option<u8>,
+    pub sack_permitted: bool,
     /// Whether the window is not ours to change: a signature covers it, or subflows share it.
     pub window_protected: bool,
 }
@@ -86,8 +84,62 @@ impl<'a> Segment<'a> {
         u32::from(self.header.source_port()) << u16::BITS | u32::from(self.header.destination_port())
     }
 
+    pub(crate) fn source(&self) -> SocketAddr {
+        (ip_address(addresses(self.packet).0), self.header.source_port()).into()
+    }
+
+    pub(crate) fn destination(&self) -> SocketAddr {
+        (ip_address(addresses(self.packet).1), self.header.destination_port()).into()
+    }
+
+    pub(crate) fn flags(&self) -> u8 {
+        self.header.slice()[FLAGS]
+    }
+
+    pub(crate) fn ecn(&self) -> Ecn {
+        let bits = if is_ipv4(self.packet) { self.packet[1] } else { self.packet[1] >> 4 };
+        [Ecn::NotCapable, Ecn::Ect1, Ecn::Ect0, Ecn::CongestionExperienced][usize::from(bits & 0b11)]
+    }
+
+    /// Means nothing for an offloaded packet.
+    pub(crate) fn has_valid_checksum(&self) -> bool {
+        transport_checksum(self.packet, self.header_at) == 0
+    }
+
+    /// Whether [`read`](Self::read) and [`syn_options`](Self::syn_options) miss nothing: it has no other
+    /// options in either header, no urgent data, and no reserved bits.
+    pub(crate) fn is_ordinary(&self) -> bool {
+        let known = |(kind, _)| matches!(kind, MSS | WINDOW_SCALE | SACK_PERMITTED | SACK | TIMESTAMPS);
+        [IPV4_HEADER, IPV6_HEADER][usize::from(!is_ipv4(self.packet))] == self.header_at
+            && self.header.slice()[RESERVED] & 0x0f == 0
+            && !self.header.urg()
+            && self.options().all(known)
+    }
+
+    pub(crate) fn read(&self) -> Header {
+        let mut header = Header {
+            flags: self.flags(),
+            sequence: self.header.sequence_number(),
+            ack: self.header.acknowledgment_number(),
+            window: self.header.window_size(),
+            ..Header::default()
+        };
+        for (kind, value) in self.options() {
+            let numbers = value.as_chunks().0.as_chunks::<2>().0.iter();
+            let mut pairs = numbers.map(|[a, b]| (u32::from_be_bytes(*a), u32::from_be_bytes(*b)));
+            match kind {
+                TIMESTAMPS => {
+                    header.timestamps = pairs.next().map(|(value, echo)| Timestamps { value, echo })
+                }
+                SACK => header.sacks = std::array::from_fn(|_| pairs.next()),
+                _ => {}
+            }
+        }
+        header
+    }
+
     pub(crate) fn is_for(&self, address: IpAddr) -> bool {
-        let (_, destination) = super::addresses(self.packet);
+        let (_, destination) = addresses(self.packet);
         match address {
             IpAddr::V4(address) => destination == address.octets(),
             IpAddr::V6(address) => destination == address.octets(),
@@ -115,6 +167,7 @@ impl<'a> Segment<'a> {
             match option {
                 (MSS, &[high, low]) => options.mss = Some(u16::from_be_bytes([high, low])),
                 (WINDOW_SCALE, &[shift]) => options.window_scale = Some(shift),
+                (SACK_PERMITTED, []) => options.sack_permitted = true,
                 (MD5_SIGNATURE | AUTHENTICATION | MULTIPATH, _) => options.window_protected = true,
                 _ => {}
             }
@@ -156,4 +209,9 @@ impl<'a> Segment<'a> {
             header[FLAGS] &= !(FIN | PSH);
         }
     }
+}
+
+fn ip_address(bytes: &[u8]) -> IpAddr {
+    let ipv4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+    ipv4.or(<[u8; 16]>::try_from(bytes).map(IpAddr::from)).expect("an address has one of two lengths")
 }

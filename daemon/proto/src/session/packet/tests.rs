@@ -32,7 +32,7 @@ fn options_are_read_past_unknown_kinds_and_up_to_a_malformed_one() {
         let syn = Tcp { syn: true, options: options.to_vec(), ..Tcp::default() }.build();
         Segment::parse(&syn).unwrap().syn_options()
     };
-    let usual = SynOptions { mss: Some(1460), window_scale: Some(7), window_protected: false };
+    let usual = SynOptions { mss: Some(1460), window_scale: Some(7), ..SynOptions::default() };
     assert_eq!(read(&[34, 2, 2, 4, 5, 180, 1, 3, 3, 7]), usual);
     assert_eq!(read(&[2, 4, 5, 180, 8, 0, 3, 3, 7]), SynOptions { window_scale: None, ..usual });
     assert_eq!(read(&[0, 2, 3, 3, 7]), SynOptions::default());

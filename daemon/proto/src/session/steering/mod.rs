@@ -6,15 +6,17 @@
 //!
 //! The *near* host is the one whose data is queued here. Each end steers its own near hosts.
 
+mod orphan;
 mod window;
 
 use std::time::Duration;
 
+use orphan::Orphan;
 use rustc_hash::FxHashMap;
 use window::Window;
 
 use super::flow_queues::Standing;
-use super::packet::{FlowId, Segment, SynOptions};
+use super::packet::{Ecn, FlowId, Header, RST, Segment, SynOptions, Template};
 use crate::{Rate, Time};
 
 /// What a connection costs in a hash table that is at its emptiest, just after it has doubled.
@@ -25,6 +27,9 @@ const ENTRY: usize = size_of::<(FlowId, Connection)>() + 1;
 /// for that. Longer than any round trip, and than a pause in a stream of video.
 const HANDSHAKE_TIME: Duration = Duration::from_secs(3);
 const IDLE_TIME: Duration = Duration::from_secs(60);
+
+/// An orphan retransmits at least this often: Linux's longest timeout, and a margin.
+const ORPHAN_TIME: Duration = Duration::from_secs(150);
 
 /// It looks for them no more often than this, so that a flood of SYNs pays for one search.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
@@ -42,6 +47,8 @@ const FIRST_ROUNDS: Duration = Duration::from_millis(400);
 /// What the paths can give.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SteeringParams {
+    /// If not, no header is changed.
+    pub enabled: bool,
     /// The rate at which they may soon take data.
     pub rate: Rate,
     /// A flow is to have this much of its share queued when an ack leaves, which lasts until the next one.
@@ -66,6 +73,8 @@ enum Phase {
     /// The far host has.
     SynReceived(Syn),
     Established(Window),
+    /// It is not steered, and is only watched for a hole that will never be filled.
+    Unsteered(Orphan),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -76,19 +85,30 @@ struct Connection {
 
 pub(crate) struct Steering {
     params: SteeringParams,
-    /// By the flow from the near host. One that is not here is left alone.
+    /// By the flow from the near host.
     connections: FxHashMap<FlowId, Connection>,
     next_sweep: Time,
     /// The last ack that was changed.
     rewritten: Vec<u8>,
+    /// For the far hosts of orphans. There is at most one for each ack, and they leave with the next datagram.
+    resets: Vec<Vec<u8>>,
 }
 
 impl Steering {
     pub(crate) fn new(params: SteeringParams) -> Steering {
-        Steering { params, connections: FxHashMap::default(), next_sweep: Time::ZERO, rewritten: Vec::new() }
+        Steering {
+            params,
+            connections: FxHashMap::default(),
+            next_sweep: Time::ZERO,
+            rewritten: Vec::new(),
+            resets: Vec::new(),
+        }
     }
 
     pub(crate) fn set_params(&mut self, params: SteeringParams) {
+        if self.params.enabled && !params.enabled {
+            self.connections.clear();
+        }
         self.params = params;
     }
 
@@ -99,7 +119,13 @@ impl Steering {
             self.open(now, flow, Phase::SynSent(Syn::of(segment)));
             return false;
         }
-        let Some(connection) = self.connections.get_mut(&flow) else { return false };
+        let needs_ack = tcp.fin() || !segment.payload().is_empty();
+        let Some(connection) = self.connections.get_mut(&flow) else {
+            if needs_ack {
+                self.open(now, flow, Phase::Unsteered(Orphan::new(now, tcp.sequence_number())));
+            }
+            return false;
+        };
         let before = std::mem::replace(&mut connection.seen_at, now);
         let obeys = match &mut connection.phase {
             Phase::Established(window) => window.handle_data(now, segment),
@@ -107,7 +133,11 @@ impl Steering {
                 self.establish(now, flow, Syn::of(segment), far, Some(now - before));
                 false
             }
-            Phase::SynReceived(_) | Phase::SynSent(_) => false,
+            Phase::Unsteered(orphan) if needs_ack && !tcp.rst() => {
+                orphan.handle_data(now, tcp.sequence_number());
+                return false;
+            }
+            Phase::SynReceived(_) | Phase::SynSent(_) | Phase::Unsteered(_) => false,
         };
         if tcp.rst() || tcp.fin() {
             self.connections.remove(&flow);
@@ -130,13 +160,27 @@ impl Steering {
         } else if tcp.syn() {
             self.handle_far_syn(now, flow, segment, standing)?
         } else {
-            let Phase::Established(window) = &mut self.connections.get_mut(&flow)?.phase else { return None };
-            tcp.ack().then(|| window.handle_ack(now, segment, self.params, standing))?
+            match &mut self.connections.get_mut(&flow).filter(|_| tcp.ack())?.phase {
+                Phase::Established(window) => window.handle_ack(now, segment, self.params, standing),
+                Phase::Unsteered(orphan) => {
+                    if orphan.handle_ack(tcp.acknowledgment_number()) {
+                        self.resets.extend(reset_for(segment));
+                    }
+                    return None;
+                }
+                Phase::SynReceived(_) | Phase::SynSent(_) => return None,
+            }
         };
         (shown < tcp.window_size()).then(|| {
             segment.write_with_window(shown, &mut self.rewritten);
             &self.rewritten[..]
         })
+    }
+
+    /// A packet for the peer, which ends a connection that can never go on. The near host learns of that from the
+    /// far one, so if this is lost, the next retransmission draws another.
+    pub(crate) fn take_reset(&mut self) -> Option<Vec<u8>> {
+        self.resets.pop()
     }
 
     /// Returns the window to show in it. That is a promise too, which a thousand new flows would all take up.
@@ -156,12 +200,12 @@ impl Steering {
         } else if let Phase::SynSent(near) = self.connections.get(&flow)?.phase {
             self.establish(now, flow, near, far, None);
         }
-        (self.connections.contains_key(&flow) && far.is_steerable()).then_some(far.window)
+        (self.connections.contains_key(&flow) && self.can_steer(far)).then_some(far.window)
     }
 
     /// `near_rtt` is the round trip to the near host, if that is known yet.
     fn establish(&mut self, now: Time, flow: FlowId, near: Syn, far: Syn, near_rtt: Option<Duration>) {
-        if near.options.window_protected || !far.is_steerable() {
+        if near.options.window_protected || !self.can_steer(far) {
             self.connections.remove(&flow);
             return;
         }
@@ -169,6 +213,10 @@ impl Steering {
         let scale = near.options.window_scale.and(far.options.window_scale).unwrap_or(0);
         let window = Window::new(now, near.sequence.wrapping_add(1), far.window, scale, far.mss(), near_rtt);
         self.connections.insert(flow, Connection { phase: Phase::Established(window), seen_at: now });
+    }
+
+    fn can_steer(&self, far: Syn) -> bool {
+        self.params.enabled && far.is_steerable()
     }
 
     fn open(&mut self, now: Time, flow: FlowId, phase: Phase) {
@@ -190,10 +238,12 @@ impl Steering {
     }
 
     /// Frees what an idle session can spare. An open connection stays, for it may become a download.
-    pub(crate) fn trim(&mut self) {
-        self.connections.retain(
-            |_, connection| matches!(connection.phase, Phase::Established(window) if window.is_confirmed()),
-        );
+    pub(crate) fn trim(&mut self, now: Time) {
+        self.connections.retain(|_, connection| match connection.phase {
+            Phase::Established(window) => window.is_confirmed(),
+            Phase::Unsteered(_) => now - connection.seen_at < ORPHAN_TIME,
+            Phase::SynReceived(_) | Phase::SynSent(_) => false,
+        });
         self.connections.shrink_to_fit();
         self.rewritten = Vec::new();
     }
@@ -201,6 +251,15 @@ impl Steering {
     pub(crate) fn memory(&self) -> usize {
         self.connections.capacity() * ENTRY * 8 / 7 + self.rewritten.capacity()
     }
+}
+
+/// What the host that sent `ack` takes as the end of its connection.
+fn reset_for(ack: &Segment) -> Option<Vec<u8>> {
+    let reset = Header { flags: RST, sequence: ack.header().acknowledgment_number(), ..Header::default() };
+    let template = ack.is_ordinary().then(|| Template::of(ack).reversed().with_ecn(Ecn::NotCapable))?;
+    let mut packet = Vec::new();
+    template.write(&reset, 0, |_| {}, &mut packet);
+    Some(packet)
 }
 
 impl Syn {

@@ -24,7 +24,13 @@ fn scale(shift: u8) -> Vec<u8> {
 impl Bench {
     fn new() -> Bench {
         let rate = Rate::from_bytes_per_sec(1e6);
-        let params = SteeringParams { rate, queue_time: MS * 100, max_queue: 1 << 20, table_memory: 1 << 14 };
+        let params = SteeringParams {
+            enabled: true,
+            rate,
+            queue_time: MS * 100,
+            max_queue: 1 << 20,
+            table_memory: 1 << 14,
+        };
         Bench {
             steering: Steering::new(params),
             now: Time::ZERO,

@@ -1,13 +1,17 @@
 //! The settings frame: all that one end has to tell the other, whole each time.
 
 use super::{Frame, Malformed, Reader, Writer};
-use crate::{Knob, MAX_PATHS, Mode, Setting};
+use crate::{Knob, MAX_PATHS, Mode, Setting, TcpMode};
 
 /// The longest uplink name, in bytes: Linux's own limit.
 const MAX_NAME: usize = 15;
 
+/// The choice for TCP travels as a knob of this number, whose revision means nothing.
+const TCP: u8 = 8;
+const _: () = assert!(Knob::ALL.len() <= TCP as usize);
+
 /// Room for every knob and every uplink.
-const MAX_BODY: usize = 7 + Knob::ALL.len() * 8 + MAX_PATHS * (4 + MAX_NAME);
+const MAX_BODY: usize = 7 + (Knob::ALL.len() + 1) * 8 + MAX_PATHS * (4 + MAX_NAME);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Uplink {
@@ -24,6 +28,7 @@ pub(crate) struct Settings {
     pub version: u32,
     /// Each knob that has ever been set, with the revision of its value.
     pub knobs: Vec<(Setting, u32)>,
+    pub tcp: TcpMode,
     pub uplinks: Vec<Uplink>,
 }
 
@@ -34,6 +39,9 @@ impl Settings {
         let mut settings = Settings { version: input.varint()?, ..Settings::default() };
         for _ in 0..input.u8()? {
             let (knob, code, revision) = (input.u8()?, input.u16()?, input.varint()?);
+            if knob == TCP {
+                settings.tcp = TcpMode::ALL.get(usize::from(code)).copied().unwrap_or_default();
+            }
             let setting = Knob::ALL.get(usize::from(knob)).and_then(|knob| Setting::from_code(*knob, code));
             settings.knobs.extend(setting.map(|setting| (setting, revision)));
         }
@@ -53,11 +61,14 @@ impl Settings {
         let mut buffer = [0; MAX_BODY];
         let mut body = Writer::new(&mut buffer);
         body.varint(self.version);
-        body.u8(self.knobs.len() as u8);
-        for (setting, revision) in &self.knobs {
-            body.u8(setting.knob() as u8);
-            body.u16(setting.code());
-            body.varint(*revision);
+        let tcp = (self.tcp != TcpMode::Auto).then_some((TCP, self.tcp as u16, 0));
+        let knobs =
+            self.knobs.iter().map(|(setting, revision)| (setting.knob() as u8, setting.code(), *revision));
+        body.u8((self.knobs.len() + tcp.iter().len()) as u8);
+        for (knob, code, revision) in knobs.chain(tcp) {
+            body.u8(knob);
+            body.u16(code);
+            body.varint(revision);
         }
         body.u8(self.uplinks.len() as u8);
         for uplink in &self.uplinks {

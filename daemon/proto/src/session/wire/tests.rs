@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::{Mode, Setting};
+use crate::{Mode, Setting, TcpMode};
 
 fn written(write: impl FnOnce(&mut Writer)) -> Vec<u8> {
     let mut buffer = [0; 1500];
@@ -21,6 +21,7 @@ fn settings() -> Settings {
     Settings {
         version: 5,
         knobs: knobs.map(|(knob, value, revision)| (Setting::parse(knob, value).unwrap(), revision)).to_vec(),
+        tcp: TcpMode::Auto,
         uplinks: vec![uplink(0, Mode::Bond, true, "wlan0"), uplink(2, Mode::Backup, false, "wwan0")],
     }
 }
@@ -69,10 +70,12 @@ fn the_frames_match_the_committed_vectors() {
         ("segment", written(segment)),
     ];
     assert_vectors(&vectors, include_str!("../../../../fixtures/frames-1.txt"));
+    let accelerating = Settings { version: 5, tcp: TcpMode::Accelerate, ..Settings::default() };
     let optional = [
         ("middle", frame(Frame::Middle(b"ef"))),
         ("ping-request", frame(Frame::PingRequest(Duration::from_secs(20)))),
         ("new-port", frame(Frame::NewPort)),
+        ("settings-tcp", written(|out| accelerating.write(out))),
     ];
     assert_vectors(&optional, include_str!("../../../../fixtures/frames-1-optional.txt"));
 }

@@ -106,8 +106,9 @@ impl Sender {
     pub fn handle_ack(&mut self, now: Time, ack: &Ack, rwnd: u64) {
         self.peer.update(ack.next, rwnd);
         let segment = |offset: u64| offset.div_ceil(self.mss);
-        let (next, sacks) =
-            (segment(ack.next), ack.sacks.clone().map(|sack| segment(sack.start)..segment(sack.end)));
+        // A segment that is acknowledged in part is still outstanding.
+        let next = if ack.next < self.bytes { ack.next / self.mss } else { segment(ack.next) };
+        let sacks = ack.sacks.clone().map(|sack| segment(sack.start)..segment(sack.end));
         let duplicates = if sacks[0].end <= next { sacks[0].end - sacks[0].start } else { 0 };
         let (advanced, flight_before) = (next > self.board.unacked(), self.board.in_flight());
         let limited = self.is_cwnd_limited();

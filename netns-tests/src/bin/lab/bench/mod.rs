@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io, thread};
 
 use clap::ValueEnum;
-use ctcpd::protocol::Setting;
+use ctcpd::protocol::Entry;
 use matrix::Row;
 use netns_tests::Network;
 use report::Results;
@@ -57,7 +57,7 @@ pub struct Options {
 
 fn tuning_entry(text: &str) -> Result<String, String> {
     let (knob, value) = text.split_once('=').ok_or("write it as KNOB=VALUE")?;
-    let value = Setting::parse(knob, value).map_err(|error| error.to_string())?.to_string();
+    let value = Entry::parse(knob, value)?.to_string();
     Ok(if value.parse::<f64>().is_ok() { format!("{knob} = {value}") } else { format!("{knob} = '{value}'") })
 }
 

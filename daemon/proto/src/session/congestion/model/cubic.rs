@@ -4,17 +4,13 @@ use std::time::Duration;
 
 use super::params::*;
 use crate::Time;
+use crate::cubic::Curve;
 use crate::session::congestion::{AckEvent, DATAGRAM};
 
-/// Windows are in datagrams, and have the RFC's names.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cubic {
-    cwnd: f64,
-    /// What Reno would have, which Cubic never falls below.
-    w_est: f64,
-    /// The window before the last backoff, and when the curve comes back to it.
-    w_max: f64,
-    plateau_at: Time,
+    /// In datagrams.
+    curve: Curve,
     backed_off_at: Time,
     round_start: Time,
     lost_in_round: u32,
@@ -22,19 +18,16 @@ pub(super) struct Cubic {
 
 impl Cubic {
     pub(super) fn new(now: Time, bytes: f64) -> Cubic {
-        let cwnd = bytes / DATAGRAM as f64;
-        Cubic::between(now, cwnd, cwnd)
+        Cubic::along(now, Curve::level(now, bytes / DATAGRAM as f64))
     }
 
-    /// A curve that starts at `cwnd`, and levels off at `w_max`.
-    fn between(now: Time, cwnd: f64, w_max: f64) -> Cubic {
-        let plateau_at = now + Duration::from_secs_f64(((w_max - cwnd).max(0.0) / CUBIC_C).cbrt());
-        Cubic { cwnd, w_est: cwnd, w_max, plateau_at, backed_off_at: now, round_start: now, lost_in_round: 0 }
+    fn along(now: Time, curve: Curve) -> Cubic {
+        Cubic { curve, backed_off_at: now, round_start: now, lost_in_round: 0 }
     }
 
     /// In bytes.
     pub(super) fn window(&self) -> usize {
-        (self.cwnd * DATAGRAM as f64) as usize
+        (self.curve.cwnd() * DATAGRAM as f64) as usize
     }
 
     /// Only loss beyond the `random` share counts as congestion.
@@ -45,17 +38,13 @@ impl Cubic {
             self.lost_in_round = 0;
         }
         self.lost_in_round += ack.lost;
-        let expected = self.cwnd * random;
+        let expected = self.curve.cwnd() * random;
         let congested = f64::from(self.lost_in_round) > expected + CUBIC_LOSS_DEVIATIONS * expected.sqrt();
         let acked = ack.arrived_bytes as f64 / DATAGRAM as f64;
         if congested && ack.newest_lost > Some(self.backed_off_at) {
-            *self = Cubic::between(now, (self.cwnd * CUBIC_BETA).max(CUBIC_MIN_WINDOW), self.cwnd);
+            *self = Cubic::along(now, Curve::backed_off(now, self.curve.cwnd(), CUBIC_BETA));
         } else if !app_limited {
-            let past_plateau = (now + rtt).as_secs_f64() - self.plateau_at.as_secs_f64();
-            let curve = self.w_max + CUBIC_C * past_plateau.powi(3);
-            self.w_est += CUBIC_ALPHA * acked / self.cwnd;
-            let step = (curve - self.cwnd).clamp(0.0, self.cwnd * CUBIC_MAX_GROWTH) * acked / self.cwnd;
-            self.cwnd = (self.cwnd + step).max(self.w_est);
+            self.curve.grow(now, rtt, acked, CUBIC_ALPHA);
         }
     }
 }

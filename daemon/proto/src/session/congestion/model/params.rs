@@ -341,11 +341,5 @@ pub(super) const CUBIC_PACING_GAIN: f64 = 1.25;
 pub(super) const CUBIC_BETA: f64 = 0.6;
 /// Reno's growth in a round trip, lowered from the RFC's 0.53 for the same reason.
 pub(super) const CUBIC_ALPHA: f64 = 0.35;
-/// The curve's growth in datagrams over seconds cubed, as in the RFC.
-pub(super) const CUBIC_C: f64 = 0.4;
-/// The window grows by this share in a round trip at most, as in the RFC.
-pub(super) const CUBIC_MAX_GROWTH: f64 = 0.5;
-/// The least window after a backoff, in datagrams, as in the RFC.
-pub(super) const CUBIC_MIN_WINDOW: f64 = 2.0;
 /// A round trip's losses are congestion from this many standard deviations above the random number.
 pub(super) const CUBIC_LOSS_DEVIATIONS: f64 = 2.5;
