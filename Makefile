@@ -70,7 +70,7 @@ lab: lab-tools
 	$(CARGO) build --release --locked --workspace --bin ctcpd --bin ctcpctl --bin lab
 
 lab-tools:
-	@$(NEED) $(CARGO) cc ip nft ping ethtool jq nginx openssl
+	@$(NEED) $(CARGO) cc ip nft ping curl ethtool jq nginx openssl
 
 help:
 	@sed -n '/^$$/q; s/^# //p' Makefile

@@ -1,5 +1,6 @@
 //! The tunnel's basic promises, and the lab's own.
 
+mod accelerating;
 mod bad_datagrams;
 mod bonding;
 mod carrying;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use ctcp_sim::Rng;
-use netns_tests::{Daemon, Direction, Network, Signal, Tunnel};
+use netns_tests::{Daemon, Direction, Network, Signal, Stream, Tunnel};
 
 use crate::figures::median;
 use crate::say;
@@ -29,6 +29,9 @@ pub struct Options {
     /// Chooses the faults
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Run with `tcp = "accelerate"`
+    #[arg(long)]
+    accelerate: bool,
 }
 
 /// The end that is never restarted.
@@ -40,6 +43,7 @@ enum Survivor {
 
 struct Soak {
     survivor: Survivor,
+    accelerate: bool,
     rng: Rng,
     net: Network,
     tunnel: Tunnel,
@@ -55,7 +59,8 @@ pub fn run(options: &Options) -> io::Result<()> {
     say(format!("Soaking for {} min with seed {}", options.minutes, options.seed))?;
     let soaks = [Survivor::Client, Survivor::Server].map(|survivor| {
         let rng = Rng::new(options.seed.wrapping_mul(2) + survivor as u64);
-        thread::spawn(move || Soak::new(survivor, rng).run(length))
+        let accelerate = options.accelerate;
+        thread::spawn(move || Soak::new(survivor, accelerate, rng).run(length))
     });
     for outcome in soaks.map(thread::JoinHandle::join) {
         outcome.map_err(|_| io::Error::other("the soak failed, as told above"))??;
@@ -64,28 +69,43 @@ pub fn run(options: &Options) -> io::Result<()> {
 }
 
 impl Soak {
-    fn new(survivor: Survivor, rng: Rng) -> Soak {
+    fn new(survivor: Survivor, accelerate: bool, rng: Rng) -> Soak {
         let net = Network::emulated(&[faults::healthy(), faults::healthy()]).with_nat();
-        let tunnel = Tunnel::up(&net);
-        Soak { survivor, rng, net, tunnel, faults: 0, rekeys: 0, handshake_age: 0.0, samples: Vec::new() }
+        let tcp = if accelerate { "tcp = 'accelerate'" } else { "tcp = 'auto'" };
+        let tunnel = Tunnel::with(&net, |server, client| _ = [server, client].map(|end| end.tuning(tcp)));
+        Soak {
+            survivor,
+            accelerate,
+            rng,
+            net,
+            tunnel,
+            faults: 0,
+            rekeys: 0,
+            handshake_age: 0.0,
+            samples: Vec::new(),
+        }
     }
 
     fn run(mut self, length: Duration) -> io::Result<()> {
-        let streams = [
-            self.tunnel.route().stream(Direction::Down, STREAM_MBIT),
-            self.tunnel.route_v6().stream(Direction::Up, STREAM_MBIT),
-        ];
+        let (mut streams, mut finished) = (self.streams(), 0);
         let (call, start) = (self.tunnel.route().call_with(Duration::from_millis(20), 160), Instant::now());
         for round in 1..=ROUNDS {
             if RESTART_ROUNDS.contains(&round) {
+                // An accelerated stream need not outlive a kill, and is plain once it has.
+                if self.accelerate {
+                    finished += streams.drain(..).map(Stream::finish).sum::<u64>();
+                }
                 self.restart([Signal::SIGTERM, Signal::SIGKILL][round as usize % 2]);
+                if self.accelerate {
+                    streams = self.streams();
+                }
             }
             self.torment_until(start + length * round / ROUNDS);
             faults::heal(&self.net);
             call.wait_for_more(10);
             call.report().assert_orderly();
             streams.iter().for_each(|stream| stream.wait_for_more(10_000));
-            self.sample(start.elapsed(), streams.iter().map(|stream| stream.received()).sum())?;
+            self.sample(start.elapsed(), finished + streams.iter().map(Stream::received).sum::<u64>())?;
         }
         streams.into_iter().for_each(|stream| _ = stream.finish());
         let report = call.finish();
@@ -93,6 +113,11 @@ impl Soak {
         assert!(self.rekeys > 0 || length < REKEY_CERTAIN, "no session was ever rekeyed");
         self.assert_flat();
         say(format!("{:?}'s call: {:?}", self.survivor, report.down))
+    }
+
+    fn streams(&self) -> Vec<Stream> {
+        let down = self.tunnel.route().stream(Direction::Down, STREAM_MBIT);
+        vec![down, self.tunnel.route_v6().stream(Direction::Up, STREAM_MBIT)]
     }
 
     fn survivor(&self) -> &Daemon {
