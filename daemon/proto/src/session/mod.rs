@@ -328,9 +328,7 @@ impl Session {
         payload: &[u8],
     ) -> Result<(), DropReason> {
         let now = arrival.now;
-        if header.class == Class::Bulk {
-            self.delivery.note_arrival(now, payload.len());
-        }
+        self.delivery.note_arrival(now, payload.len());
         let recovered = self.receive(arrival, header.class, |receiver, sink| {
             receiver.handle_symbol(now, header, payload, sink)
         })?;

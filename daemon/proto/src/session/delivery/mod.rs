@@ -21,7 +21,7 @@ use super::wire::Class;
 use crate::coding::MAX_SEGMENT;
 use crate::{Packet, Rate, Time};
 
-/// A backlog leaves this many times as fast as bulk has lately arrived. That peak is itself somewhat above the
+/// A backlog leaves this many times as fast as data has lately arrived. That peak is itself somewhat above the
 /// mean, so a wait is made up for in about four times its length.
 const GAIN: f64 = 1.15;
 
@@ -100,7 +100,7 @@ impl Delivery {
         self.freed = 0;
     }
 
-    /// The bulk stream has gained `bytes`.
+    /// Either stream has gained `bytes`. A flow that has turned interactive still waits behind its own backlog.
     pub(crate) fn note_arrival(&mut self, now: Time, bytes: usize) {
         self.arrivals.record(now, bytes);
         let floor = if self.held.is_empty() { Rate::ZERO } else { self.least_rate() };
