@@ -112,9 +112,14 @@ fn retry_due(cx: &Context, now: Time, path: &Path, silence: Silence, busy: bool)
         true if needed => LONG_RETRY,
         true => MAX_KEEPALIVE,
     };
-    let shortest = (path.delay().min_rtt() / 4)
-        .clamp(MIN_FIRST_RETRY, MAX_FIRST_RETRY)
-        .max(path.controller().capacity().time_for(RETRY_SPACING));
+    // Nothing waits for a path that was lost in a lull, so each ping gets the time to be answered.
+    let shortest = if path.health().is_validated() && now - cx.active_at >= REFRESH {
+        path.delay().timeout()
+    } else {
+        (path.delay().min_rtt() / 4)
+            .clamp(MIN_FIRST_RETRY, MAX_FIRST_RETRY)
+            .max(path.controller().capacity().time_for(RETRY_SPACING))
+    };
     let asked = path.health().asked_at();
     let divisor = if alone && busy { ONLY_PATH_BACKOFF_DIVISOR } else { BACKOFF_DIVISOR };
     let pause = ((asked - silence.since) / divisor).max(shortest).min(longest);
