@@ -95,6 +95,11 @@ impl Bottleneck {
         self.lag
     }
 
+    /// Whether the queue is about as long as it has been of late.
+    pub(super) fn is_near_peak(&self) -> bool {
+        self.queue() >= self.queue.peak().mul_f64(NEAR_PEAK)
+    }
+
     pub(super) fn is_shallow(&self) -> bool {
         self.target.is_shallow()
     }

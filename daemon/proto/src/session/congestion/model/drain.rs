@@ -41,7 +41,6 @@ pub(super) struct Observation {
     pub(super) target: Duration,
     pub(super) suspect: Duration,
     pub(super) jitter: Duration,
-
     /// A datagram's time on the wire.
     pub(super) wire: Duration,
 }
@@ -75,6 +74,8 @@ struct Resumed {
 pub(super) struct DrainProbe {
     pause: Option<Pause>,
     probes: usize,
+    /// How often the next routine pause is doubled, because those before it left a queue.
+    doublings: u32,
     residual: Option<Residual>,
     last_emptied_queue: bool,
     /// What the last probe left, for as long as the queue has not been seen empty.
@@ -151,6 +152,7 @@ impl DrainProbe {
             self.emptied_at = now;
             self.modest_at = now;
             self.last_left = None;
+            self.doublings = 0;
             return self.residual.take().map(|_| Finding::Gone);
         }
         if queue < suspect {
@@ -161,8 +163,10 @@ impl DrainProbe {
         let refilled = self.base_fell.is_some() && queue > REFILLED_QUEUE.of(target);
         let routine = now - self.emptied_at > interval(rtt) / *EARLY_DRAINS.get(self.probes).unwrap_or(&1);
         if standing || again || refilled || routine || invited {
-            let wanted =
-                PAUSE_OF_QUEUE.of(queue) + self.base_fell.take().unwrap_or_default() * BASE_FELL_GROWTH;
+            let doublings = if routine && !standing && !again { self.doublings } else { 0 };
+            self.doublings = (doublings + 1).min(MAX_PAUSE_DOUBLINGS);
+            let wanted = PAUSE_OF_QUEUE.of(queue) * (1 << doublings)
+                + self.base_fell.take().unwrap_or_default() * BASE_FELL_GROWTH;
             let end = now + wanted.min(MAX_PAUSE.max(target * MAX_PAUSE_TARGETS));
             self.pause =
                 Some(Pause { start: now, end, before: queue, base_delay: seen.base_delay, after: None });
@@ -182,10 +186,14 @@ impl DrainProbe {
         self.base_fell = Some(pause.base_delay.saturating_sub(seen.base_delay))
             .filter(|fall| *fall > BASE_FELL.of(seen.target));
         let last_left = self.last_left.take();
+        if after.queue < EMPTY_QUEUE.of(seen.target) {
+            self.doublings = 0;
+        }
 
         let paused = (pause.end - pause.start).min(PAUSE_OF_QUEUE.of(pause.before)).as_secs_f64();
         let drained = pause.before.as_secs_f64() - after.queue.as_secs_f64();
-        let blur = seen.wire.min(WIRE_BLUR.of(pause.before)) + seen.jitter;
+        let blur = seen.wire.min(WIRE_BLUR.of(pause.before))
+            + seen.jitter.min(Duration::from_secs_f64(paused * JITTER_BLUR));
         if drained + blur.as_secs_f64() >= paused * DRAINED_SHARE {
             self.last_emptied_queue = true;
             return Some(Finding::Ours);

@@ -24,6 +24,11 @@ impl Jitter {
         self.allowance
     }
 
+    /// The part of the allowance that has been shown to be no queue.
+    pub(super) fn floor(&self) -> Duration {
+        self.floor.min(self.allowance)
+    }
+
     /// A rate must be measured over this long for the variation not to rule it.
     pub(super) fn span(&self) -> Duration {
         (self.variation * SPAN_VARIATIONS).min(MAX_JITTER_SPAN)

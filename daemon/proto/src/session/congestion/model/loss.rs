@@ -94,16 +94,16 @@ impl LossMonitor {
                 .then(|| self.probe(Tally::clean(PRESUMED_CLEAN), false));
         }
         self.suspects += 1;
-        if app_limited {
-            None
-        } else if limit.is_some()
-            && self.suspects == 1
-            && epoch.delivered > self.best_delivered() * SAME_LIMIT
-        {
+        let same_limit = self.suspects == 1 && epoch.delivered > self.best_delivered() * SAME_LIMIT;
+        match limit {
+            _ if app_limited => None,
+            // This loss may be none of our doing, and to set the limit back for it again and again has no end.
+            Some(limit) if same_limit && limit.should_pass(epoch.sent) => Some(self.probe(self.random, true)),
             // Sending more brought no more through, as happens each time that a limit rises too far.
-            Some(Event::LossWasCongestion(RateLimit::under(epoch.delivered, self.random())))
-        } else {
-            (self.suspects >= SUSPECT_EPOCHS).then(|| self.probe(self.random, limit.is_some()))
+            Some(_) if same_limit => {
+                Some(Event::LossWasCongestion(RateLimit::under(epoch.delivered, self.random())))
+            }
+            _ => (self.suspects >= SUSPECT_EPOCHS).then(|| self.probe(self.random, limit.is_some())),
         }
     }
 

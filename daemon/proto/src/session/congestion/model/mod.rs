@@ -69,7 +69,6 @@ impl Model {
             jitter_probe: JitterProbe::new(),
             drain: DrainProbe::new(now),
             past_competition: None,
-
             allowance: Allowance::default(),
         };
         model.steer(delay);
@@ -101,7 +100,12 @@ impl Model {
             }
             State::LossProbe { probe, .. } => self.loss.gather(ack, rtt, false).and_then(|epoch| {
                 let verdict = probe.judge(epoch);
-                overflowed = matches!(verdict, Verdict::Congestion { certain: true, .. });
+                overflowed = match verdict {
+                    Verdict::Congestion { certain, .. } => certain,
+                    // Others may have taken up what the probe gave way.
+                    Verdict::Random(all) => all.loss() > HEAVY_LOSS && self.bottleneck.is_near_peak(),
+                    Verdict::Pending | Verdict::Repeat(_) => false,
+                };
                 self.loss.conclude(now, epoch, verdict)
             }),
             State::Competitive { competition, .. } => {

@@ -140,8 +140,17 @@ pub(super) const OVERFLOWING_QUEUE: Ratio = Ratio(5, 4);
 /// And only if this many in a row are, this many round trips apart, so that one overshoot counts once.
 pub(super) const OVERFLOWS: u32 = 3;
 pub(super) const OVERFLOW_ROUNDS: u32 = 2;
-/// A buffer stays known as shallow for this long, and must then be shown again: the bottleneck may have moved.
+/// A buffer's depth is trusted for this long, and must then be shown again: the bottleneck may have moved.
 pub(super) const SHALLOW_BUFFER_MEMORY: Duration = Duration::from_secs(10);
+/// From then on it is taken to grow by this factor in each such interval. To forget it at once would overflow
+/// a buffer that has stayed the same by far more.
+pub(super) const DEEPENING: f64 = 1.1;
+pub(super) const DEEPENING_INTERVAL: Duration = Duration::from_secs(1);
+/// Loss above this share that a probe does not end may still be an overflow, which others keep up. Few links
+/// lose as much by themselves.
+pub(super) const HEAVY_LOSS: f64 = 0.1;
+/// It is, if the probe leaves this share of the queue's peak. It would have drained a queue of ours alone.
+pub(super) const NEAR_PEAK: f64 = 0.6;
 /// A buffer shorter than this is lost in the noise, or is a policer.
 pub(super) const LEAST_BUFFER: Duration = Duration::from_micros(2500);
 
@@ -225,6 +234,9 @@ pub(super) const MIN_SUSPECT_TIME: Duration = ms(60);
 pub(super) const EMPTY_QUEUE: Ratio = Ratio(1, 4);
 /// A pause lasts this share of the queue: longer than it, to find out whether the base delay has fallen.
 pub(super) const PAUSE_OF_QUEUE: Ratio = Ratio(7, 5);
+/// A routine pause that leaves a queue doubles the next, up to this many times: with eight tunnels in one queue,
+/// each must pause eight times as long to see its base delay.
+pub(super) const MAX_PAUSE_DOUBLINGS: u32 = 3;
 /// A call waits through a pause, so it ends here, or after as many targets on a slow link. A longer queue is
 /// judged by how much of the pause it loses.
 pub(super) const MAX_PAUSE: Duration = ms(100);
@@ -241,6 +253,8 @@ pub(super) const REFILLED_QUEUE: Ratio = Ratio(3, 4);
 pub(super) const DRAINED_SHARE: f64 = 0.6;
 /// The datagram on the wire blurs the result, by up to this share of the queue.
 pub(super) const WIRE_BLUR: Ratio = Ratio(1, 3);
+/// Jitter blurs it by up to this share of the pause. With more, any rival's queue would pass for ours.
+pub(super) const JITTER_BLUR: f64 = 0.1;
 /// A delay that moves by less than this share of the pause is no queue.
 pub(super) const UNMOVED_SHARE: f64 = 0.05;
 /// Nor is one that two probes leave the same to within this share, and a datagram's time. A rival's is never so still.
@@ -316,6 +330,8 @@ pub(super) const LIMIT_STEP_GROWTH: f64 = 1.5;
 pub(super) const MAX_LIMIT_STEP: f64 = 0.25;
 /// Once the step is above this, the limit has gone four epochs without loss, and a queue may take over from it.
 pub(super) const RELEASED_LIMIT_STEP: f64 = MIN_LIMIT_STEP * 5.0;
+/// A limit within this factor of its start is still under what got through, so its rise cannot explain a loss.
+pub(super) const HARDLY_RISEN: f64 = 1.02;
 /// Loss with this share of the best delivery is the old limit met again. With less, the link has changed.
 pub(super) const SAME_LIMIT: f64 = 0.9;
 

@@ -8,6 +8,8 @@ use crate::Rate;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct RateLimit {
     rate: Rate,
+    /// Where it started, unless that was a guess.
+    safe: Option<Rate>,
     /// The share by which it rises next.
     step: f64,
 }
@@ -19,16 +21,21 @@ impl RateLimit {
     }
 
     pub(super) fn at(rate: Rate) -> RateLimit {
-        RateLimit { rate, step: MIN_LIMIT_STEP }
+        RateLimit { rate, safe: Some(rate), step: MIN_LIMIT_STEP }
     }
 
     /// For a loss that may just have ended by itself: the limit must prove itself at once.
     pub(super) fn tentative(self) -> RateLimit {
-        RateLimit { step: MAX_LIMIT_STEP, ..self }
+        RateLimit { step: MAX_LIMIT_STEP, safe: None, ..self }
     }
 
     pub(super) fn rate(self) -> Rate {
         self.rate
+    }
+
+    /// Whether `sent` is hardly more than the rate that was taken to be safe.
+    pub(super) fn should_pass(self, sent: Rate) -> bool {
+        self.safe.is_some_and(|safe| sent < safe * HARDLY_RISEN)
     }
 
     /// Whether it has been rising for a while without loss.

@@ -11,7 +11,7 @@ use crate::{Rate, Time};
 #[derive(Clone, Copy, Debug)]
 struct ShallowBuffer {
     depth: Duration,
-    until: Time,
+    deepens_at: Time,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -49,8 +49,9 @@ impl Target {
         self.queue(rate) + self.jitter()
     }
 
+    /// A shallow buffer has no room for a reserve against swings.
     pub(super) fn jitter(&self) -> Duration {
-        self.jitter.allowance()
+        if self.is_shallow() { self.jitter.floor() } else { self.jitter.allowance() }
     }
 
     /// The least time that a rate can be measured over.
@@ -99,17 +100,23 @@ impl Target {
 
     /// The buffer has held `queue`, and is deeper than it seemed by as much as the base delay fell.
     pub(super) fn record_queue(&mut self, now: Time, queue: Duration, base_fell: Duration, rate: Rate) {
-        let Some(buffer) = self.shallow else { return };
+        let Some(mut buffer) = self.shallow else { return };
+        if now >= buffer.deepens_at {
+            buffer = ShallowBuffer {
+                depth: buffer.depth.mul_f64(DEEPENING),
+                deepens_at: now + DEEPENING_INTERVAL,
+            };
+        }
         let depth = (buffer.depth + base_fell).max(queue);
-        let still_shallow = depth < self.usual(rate) * SHALLOW_TARGETS && now < buffer.until;
+        let still_shallow = depth < self.usual(rate) * SHALLOW_TARGETS;
         self.shallow = still_shallow.then_some(ShallowBuffer { depth, ..buffer });
     }
 
     /// Congestion has been shown, and the queue was never longer than `peak` with it.
     pub(super) fn record_overflow(&mut self, now: Time, peak: Duration, rate: Rate) {
-        let shallow = LEAST_BUFFER + self.jitter()..self.usual(rate) * SHALLOW_TARGETS;
+        let shallow = LEAST_BUFFER + self.jitter.floor()..self.usual(rate) * SHALLOW_TARGETS;
         self.shallow = shallow
             .contains(&peak)
-            .then(|| ShallowBuffer { depth: peak, until: now + SHALLOW_BUFFER_MEMORY });
+            .then(|| ShallowBuffer { depth: peak, deepens_at: now + SHALLOW_BUFFER_MEMORY });
     }
 }

@@ -14,11 +14,17 @@ struct Path {
     probe: DrainProbe,
     now: Time,
     base_delay: Duration,
+    jitter: Duration,
 }
 
 impl Path {
     fn new() -> Path {
-        Path { probe: DrainProbe::new(Time::ZERO), now: Time::ZERO, base_delay: ms(100) }
+        Path {
+            probe: DrainProbe::new(Time::ZERO),
+            now: Time::ZERO,
+            base_delay: ms(100),
+            jitter: Duration::ZERO,
+        }
     }
 
     /// A millisecond on, an ack shows this queue.
@@ -33,7 +39,7 @@ impl Path {
             base_delay: self.base_delay,
             target: ms(10),
             suspect: ms(16),
-            jitter: zero,
+            jitter: self.jitter,
             wire: zero,
         };
         let one_way = self.base_delay + queue;
@@ -93,6 +99,26 @@ fn a_queue_is_ours_if_it_loses_most_of_the_pause() {
     assert_eq!(Path::new().probe(500.0, 439.0), Some(Finding::Ours));
     let mut path = Path::new();
     assert!(path.probe(500.0, 441.0).is_none() && path.probe.has_residual());
+}
+
+#[test]
+fn jitter_excuses_a_tenth_of_the_pause_at_most() {
+    for (after, ours) in [(449.0, true), (451.0, false)] {
+        let mut path = Path { jitter: ms(80), ..Path::new() };
+        assert_eq!(path.probe(500.0, after) == Some(Finding::Ours), ours);
+    }
+}
+
+#[test]
+fn routine_pauses_double_until_one_empties_the_queue() {
+    let mut path = Path::new();
+    let pauses = [4.0, 3.5, 3.0, 2.6, 2.4, 0.0].map(|left| {
+        path.until_probe(5.0);
+        let pause = path.probe.paused_until() - path.now;
+        path.finish_probe(5.0, left);
+        pause
+    });
+    assert_eq!(pauses, [7, 14, 28, 56, 56, 7].map(ms));
 }
 
 #[test]

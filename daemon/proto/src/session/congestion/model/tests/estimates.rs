@@ -86,8 +86,19 @@ fn the_target_falls_with_the_rate_and_stays_inside_a_shallow_buffer() {
         target.record_overflow(Time::ZERO, ms(peak), mbit(25.0));
         assert_eq!(target.is_shallow(), shallow, "{peak}");
         assert!(!shallow || target_ms(&target, 25.0) < 0.7 * peak as f64);
-        target.record_queue(Time::ZERO + ms(10_000), Duration::ZERO, Duration::ZERO, mbit(25.0));
-        assert!(!target.is_shallow());
+    }
+}
+
+#[test]
+fn a_shallow_buffer_is_forgotten_by_degrees() {
+    for (peak, forgotten_after) in [(17, 10), (15, 11), (3, 28)] {
+        let mut target = Target::default();
+        target.record_overflow(Time::ZERO, ms(peak), mbit(25.0));
+        let forgotten = (1..60).find(|second| {
+            target.record_queue(Time::ZERO + ms(second * 1000), Duration::ZERO, Duration::ZERO, mbit(25.0));
+            !target.is_shallow()
+        });
+        assert_eq!(forgotten, Some(forgotten_after));
     }
 }
 

@@ -80,11 +80,20 @@ fn heavy_random_loss_is_probed_again_in_time() {
 }
 
 #[test]
-fn loss_under_a_limit_sets_it_back_at_once_unless_the_link_has_changed() {
+fn loss_under_a_risen_limit_sets_it_back_at_once_unless_the_link_has_changed() {
     for (loss, at_once) in [(0.09, true), (0.11, false)] {
         let event =
-            assess(&mut monitor(), 0, epoch(10.0, loss), Some(&mut RateLimit::at(Rate::from_mbit(10.0))));
+            assess(&mut monitor(), 0, epoch(10.0, loss), Some(&mut RateLimit::at(Rate::from_mbit(9.7))));
         assert_eq!(matches!(event, Some(Event::LossWasCongestion(_))), at_once);
+    }
+}
+
+#[test]
+fn loss_under_a_limit_that_has_hardly_risen_is_probed() {
+    let at = |mbit| RateLimit::at(Rate::from_mbit(mbit));
+    for (mut limit, probed) in [(at(9.81), true), (at(9.79), false), (at(10.0).tentative(), false)] {
+        let event = assess(&mut monitor(), 0, epoch(10.0, 0.05), Some(&mut limit));
+        assert_eq!(matches!(event, Some(Event::LossSuspected(_))), probed);
     }
 }
 
