@@ -17,7 +17,7 @@ pub struct Target {
     pub quick_cases: usize,
 }
 
-pub const TARGETS: [Target; 10] = [
+pub const TARGETS: [Target; 11] = [
     Target { name: "datagram", run: datagrams::run, seeds: datagrams::seeds, quick_cases: 100 },
     Target { name: "session", run: session::run, seeds: session::seeds, quick_cases: 144 },
     Target { name: "stream", run: stream::run, seeds: stream::seeds, quick_cases: 3000 },
