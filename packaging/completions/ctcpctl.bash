@@ -320,7 +320,7 @@ _ctcpctl() {
             return 0
             ;;
         ctcpctl__subcmd__get)
-            opts="-p -s -c -h --peer --socket --config --json --help numblks blksize profile congestion redundancy coding coding_wnd factor"
+            opts="-p -s -c -h --peer --socket --config --json --help numblks blksize profile congestion redundancy coding coding_wnd factor tcp"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1124,7 +1124,7 @@ _ctcpctl() {
             return 0
             ;;
         ctcpctl__subcmd__set)
-            opts="-p -s -c -h --peer --socket --config --json --help numblks blksize profile congestion redundancy coding coding_wnd factor"
+            opts="-p -s -c -h --peer --socket --config --json --help numblks blksize profile congestion redundancy coding coding_wnd factor tcp"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
