@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use netns_tests::*;
 
@@ -156,7 +157,7 @@ fn what_is_owed_outlives_an_outage_a_suspend_and_a_kill_of_the_other_end() {
     lab.assert_carries(&lab.route(), Direction::Down, |lab| {
         lab.net.uplink(0).set_outage(true);
         lab.tunnel.client.signal(Signal::SIGSTOP);
-        thread::sleep(std::time::Duration::from_secs(1));
+        thread::sleep(Duration::from_secs(1));
         lab.tunnel.client.restart(Signal::SIGKILL);
         lab.net.uplink(0).set_outage(false);
     });
@@ -174,7 +175,12 @@ fn after_a_kill_curl_has_an_error_and_no_wrong_byte_while_an_idle_session_goes_o
     exchange();
     let mut curl = lab.curl(20 * LENGTH);
     lab.wait_until_owing(Direction::Down);
+    // What is on its way would arrive after the kill, and might be all that is owed.
+    lab.net.uplink(0).set_outage(true);
+    thread::sleep(Duration::from_millis(500));
+    lab.wait_until_owing(Direction::Down);
     lab.tunnel.server.restart(Signal::SIGKILL);
+    lab.net.uplink(0).set_outage(false);
     assert_eq!(curl.wait().code(), Some(CURL_RECEIVE_ERROR), "{}", curl.log());
     assert!(content(20 * LENGTH).starts_with(&lab.downloaded()));
     exchange();
