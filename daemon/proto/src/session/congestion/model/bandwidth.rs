@@ -39,7 +39,6 @@ pub(super) struct Measurement {
 pub(super) enum Load {
     /// The sample is a lower bound.
     Idle,
-
     /// The first sample of a busy bottleneck.
     JustFilled,
     Busy,
@@ -80,7 +79,6 @@ impl Bandwidth {
                 let filtered = self.filter(&measurement).max(MIN_RATE).min(MAX_RATE);
                 self.undo_stall(filtered, &measurement)
             }
-
             Evidence::Limit(limit) => self.estimate.min(limit * ESTIMATE_OVER_LIMIT),
             Evidence::NoQueue => self.recent_max.min(self.estimate * (1.0 / ECHO_FLOOR)),
         };
@@ -91,7 +89,6 @@ impl Bandwidth {
 
         match load {
             Load::Idle => self.estimate.max(plausible.min(rates.sent)),
-
             Load::JustFilled => plausible,
             Load::Busy => {
                 let spans = if rates.served < self.estimate { spans / damping } else { spans };

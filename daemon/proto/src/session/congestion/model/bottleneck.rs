@@ -95,6 +95,10 @@ impl Bottleneck {
         self.lag
     }
 
+    pub(super) fn variation(&self) -> Duration {
+        self.target.variation()
+    }
+
     /// Whether the queue is about as long as it has been of late.
     pub(super) fn is_near_peak(&self) -> bool {
         self.queue() >= self.queue.peak().mul_f64(NEAR_PEAK)
@@ -215,11 +219,16 @@ impl Bottleneck {
             Load::Idle
         } else if conditions.filled_pipe {
             Load::Busy
-        } else if self.queue_exceeds(1.0) {
+        } else if self.queue_exceeds(1.0) && self.queue() > self.startup_noise() {
             Load::JustFilled
         } else {
             Load::Idle
         }
+    }
+
+    /// The standing delay that does not end startup, since it may be jitter which no probe has measured yet.
+    fn startup_noise(&self) -> Duration {
+        (self.variation() * STARTUP_VARIATIONS).min(MAX_STARTUP_NOISE.of(self.flight_time(Duration::ZERO)))
     }
 
     /// `jitter_floor` is a standing delay that the round has shown to be no queue. While we are `probing`, the

@@ -186,7 +186,7 @@ impl DrainProbe {
         self.base_fell = Some(pause.base_delay.saturating_sub(seen.base_delay))
             .filter(|fall| *fall > BASE_FELL.of(seen.target));
         let last_left = self.last_left.take();
-        if after.queue < EMPTY_QUEUE.of(seen.target) {
+        if after.queue < EMPTY_QUEUE.of(seen.target) + seen.wire {
             self.doublings = 0;
         }
 

@@ -27,6 +27,10 @@ impl Tally {
         }
     }
 
+    pub(super) fn count(self) -> f64 {
+        self.count
+    }
+
     pub(super) fn loss(self) -> f64 {
         (self.lost / self.count.max(1.0)).clamp(0.0, MAX_LOSS)
     }

@@ -13,7 +13,6 @@ pub(super) struct Jitter {
     rounds: u32,
     /// A standing delay that has been shown to be no queue.
     floor: Duration,
-
     volatility: Volatility,
     allowance: Duration,
 }
@@ -27,6 +26,10 @@ impl Jitter {
     /// The part of the allowance that has been shown to be no queue.
     pub(super) fn floor(&self) -> Duration {
         self.floor.min(self.allowance)
+    }
+
+    pub(super) fn variation(&self) -> Duration {
+        self.variation
     }
 
     /// A rate must be measured over this long for the variation not to rule it.
@@ -62,7 +65,6 @@ impl Jitter {
         self.volatility.record(rate);
         let variation = variation - wire.min(VARIATION_FROM_SIZE.of(variation));
         self.rounds = (self.rounds + 1).min(VARIATION_ROUNDS);
-
         self.variation = (self.variation * (self.rounds - 1) + variation) / self.rounds;
 
         // Without noise, a floor is somebody's queue.

@@ -52,15 +52,20 @@ impl JitterProbe {
         self.phase = Phase::Waiting { rounds: 0 };
     }
 
-    /// `doubtful` is the present level, if jitter could explain its queue. Returns a standing delay that has
-    /// been shown to be no queue.
-    pub(super) fn end_round(&mut self, doubtful: Option<Level>, rtt: Duration) -> Option<Duration> {
+    /// `doubtful` is the present level, if jitter could explain its queue, which moves by `variation` unaided.
+    /// Returns a standing delay that has been shown to be no queue.
+    pub(super) fn end_round(
+        &mut self,
+        doubtful: Option<Level>,
+        rtt: Duration,
+        variation: Duration,
+    ) -> Option<Duration> {
         match (&mut self.phase, doubtful) {
             (Phase::Waiting { rounds }, Some(before)) if *rounds + 1 >= self.interval => {
                 self.phase = Phase::Running { rounds: 0, before, peak: Level { rate: Rate::ZERO, ..before } };
             }
             (&mut Phase::Running { rounds, before, peak }, _) if rounds + 1 == JITTER_PROBE_ROUNDS => {
-                return self.conclude(before, peak, rtt);
+                return self.conclude(before, peak, rtt, variation);
             }
             (Phase::Waiting { rounds } | Phase::Running { rounds, .. }, _) => {
                 *rounds = rounds.saturating_add(1)
@@ -69,10 +74,16 @@ impl JitterProbe {
         None
     }
 
-    fn conclude(&mut self, before: Level, peak: Level, rtt: Duration) -> Option<Duration> {
+    fn conclude(
+        &mut self,
+        before: Level,
+        peak: Level,
+        rtt: Duration,
+        variation: Duration,
+    ) -> Option<Duration> {
         let shown = JITTER_PROBE_GAIN * JITTER_PROBE_SHOWN;
-        let no_queue =
-            peak.rate >= before.rate * (1.0 + shown) && peak.queue < before.queue + rtt.mul_f64(shown);
+        let no_queue = peak.rate >= before.rate * (1.0 + shown)
+            && peak.queue < before.queue + rtt.mul_f64(shown) + variation;
         self.interval = match no_queue {
             true => MIN_JITTER_PROBE_INTERVAL,
             false => (self.interval * JITTER_PROBE_BACKOFF).min(MAX_JITTER_PROBE_INTERVAL),

@@ -83,6 +83,9 @@ impl LossMonitor {
         // A flow that is app-limited has not met a limit, and must not be slowed for a test.
         let app_limited = allowance.is_app_limited(epoch.sent);
         let implausible = epoch.tally.loss() > IMPLAUSIBLE_LOSS;
+        if self.random() == 0.0 {
+            self.random = Tally::clean(PRESUMED_CLEAN.max(epoch.tally.count() * PRESUMED_CLEAN_EPOCHS));
+        }
         self.keep(epoch);
         self.jumped = epoch.tally.excess(self.recent) > LOSS_JUMP || implausible;
         self.recent.blend(epoch.tally, RECENT_LOSS_KEPT);
@@ -118,7 +121,7 @@ impl LossMonitor {
                 Event::LossWasRandom
             }
             Verdict::Congestion { left, confirmed, .. } => {
-                if left.loss() < self.random() {
+                if self.random.excess(left) > 0.0 {
                     self.random = left;
                 }
                 let tentative = RateLimit::under(self.best_delivered(), self.random()).tentative();

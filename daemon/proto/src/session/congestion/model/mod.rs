@@ -166,8 +166,8 @@ impl Model {
         };
         self.growth.end_round(now, round);
         let probing = self.drain.is_running() || self.jitter_probe.is_running();
-        let jitter_floor =
-            self.jitter_probe.end_round(bottleneck.maybe_jitter().filter(|_| !round.app_limited), min_rtt);
+        let doubtful = bottleneck.maybe_jitter().filter(|_| !round.app_limited);
+        let jitter_floor = self.jitter_probe.end_round(doubtful, min_rtt, bottleneck.variation());
         let slack_limit = self.state.proven_limit().is_some_and(|limit| limit.is_slack());
         if slack_limit && self.loss.is_clear() && bottleneck.queue() >= bottleneck.target() {
             self.transition(Event::QueueWithoutLoss);

@@ -31,6 +31,10 @@ pub(super) const STARTUP_GAIN: f64 = 3.0;
 /// The pace is this many times higher still, so that the flow's bursts pass as they are: spread out,
 /// their acks would look to it like those of a full link.
 pub(super) const STARTUP_BURST_GAIN: f64 = 4.0;
+/// A queue under this many of the delay's variations does not end startup: an early end costs a jittery link seconds.
+pub(super) const STARTUP_VARIATIONS: u32 = 4;
+/// One of this share of a round trip always does, since a call waits in it.
+pub(super) const MAX_STARTUP_NOISE: Ratio = Ratio(1, 2);
 
 // The control law
 
@@ -131,8 +135,8 @@ pub(super) const TARGET_DATAGRAMS: f64 = 1.5;
 pub(super) const DATAGRAM_SIZE_KEPT: f64 = 0.97;
 /// In a buffer known to be shallow the target stays under this share, which leaves room for a batch.
 pub(super) const SHALLOW_BUFFER_SHARE: f64 = 0.7;
-/// But it stays above this share of a datagram's time on the wire, which every datagram takes.
-pub(super) const LEAST_TARGET: Ratio = Ratio(5, 4);
+/// But it keeps the datagrams' own time, which also lets the slower of two flows grow.
+pub(super) const LEAST_TARGET: Ratio = Ratio(3, 2);
 /// A buffer of fewer targets than this is shallow: it leaves a loss-based flow beside us less room than we take.
 pub(super) const SHALLOW_TARGETS: u32 = 2;
 /// A loss is put down to an overflow only if the queue is above this share of the target, which ours is not.
@@ -212,7 +216,8 @@ pub(super) const MAX_JITTER_PROBE_INTERVAL: u32 = 64;
 pub(super) const JITTER_PROBE_GAIN: f64 = 0.2;
 /// It is judged after this many rounds: one to send, one to be acked, and one for the standing delay.
 pub(super) const JITTER_PROBE_ROUNDS: u32 = 3;
-/// The link had room if this share of the extra came through, and the queue took less than this share of it.
+/// The link had room if this share of the extra came through, and the queue took less than this share of it,
+/// besides its usual variation.
 pub(super) const JITTER_PROBE_SHOWN: f64 = 0.5;
 
 // The drain probe
@@ -276,8 +281,10 @@ pub(super) const SLOW_EPOCH_DATAGRAMS: f64 = 25.0;
 pub(super) const LOSS_DEVIATIONS: f64 = 2.0;
 /// No share of loss is taken for more than this, since rates are divided by the rest.
 pub(super) const MAX_LOSS: f64 = 0.95;
-/// Until a probe, a path counts as having lost none of this many datagrams: two epochs' worth.
-pub(super) const PRESUMED_CLEAN: f64 = 200.0;
+/// Until a probe, a path counts as having lost nothing in this many epochs, and of this many datagrams at least.
+/// Beside a shorter record, even heavy loss would pass for chance if it came in long runs, as an overflow's does.
+pub(super) const PRESUMED_CLEAN_EPOCHS: f64 = 2.0;
+pub(super) const PRESUMED_CLEAN: f64 = PRESUMED_CLEAN_EPOCHS * EPOCH_DATAGRAMS;
 /// The recent loss keeps this share with each epoch, and so covers about five.
 pub(super) const RECENT_LOSS_KEPT: f64 = 0.8;
 /// The random loss keeps this share with each epoch that lowers it, and so covers about ten.

@@ -54,6 +54,11 @@ impl Target {
         if self.is_shallow() { self.jitter.floor() } else { self.jitter.allowance() }
     }
 
+    /// How far the delay goes up and down in a round.
+    pub(super) fn variation(&self) -> Duration {
+        self.jitter.variation()
+    }
+
     /// The least time that a rate can be measured over.
     pub(super) fn jitter_span(&self) -> Duration {
         self.jitter.span()

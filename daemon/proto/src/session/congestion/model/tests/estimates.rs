@@ -176,15 +176,15 @@ fn variation_lengthens_the_span_and_damps_the_estimate_up_to_bounds() {
 #[test]
 fn a_jitter_probe_finds_a_floor_only_if_more_came_through_and_the_delay_stayed() {
     let before = Level { queue: ms(8), rate: mbit(10.0) };
-    for (queue, rate, floor, next_in) in [(17, 11.1, Some(ms(8)), 2), (18, 11.1, None, 8), (8, 10.9, None, 8)]
+    for (queue, rate, floor, next_in) in [(20, 11.1, Some(ms(8)), 2), (21, 11.1, None, 8), (8, 10.9, None, 8)]
     {
         let mut probe = JitterProbe::new();
         let wait = |probe: &mut JitterProbe| {
-            (1..).find(|_| probe.end_round(Some(before), ms(100)).is_none() && probe.is_running())
+            (1..).find(|_| probe.end_round(Some(before), ms(100), ms(3)).is_none() && probe.is_running())
         };
         assert_eq!((wait(&mut probe), probe.extra_gain()), (Some(2), 0.2));
         probe.record(Level { queue: ms(queue), rate: mbit(rate) });
-        assert_eq!([(); 3].map(|()| probe.end_round(None, ms(100))), [None, None, floor]);
+        assert_eq!([(); 3].map(|()| probe.end_round(None, ms(100), ms(3))), [None, None, floor]);
         assert_eq!(wait(&mut probe), Some(next_in));
     }
 }

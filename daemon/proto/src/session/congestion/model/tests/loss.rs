@@ -53,6 +53,24 @@ fn three_suspect_epochs_call_for_a_probe_unless_the_flow_is_app_limited() {
 }
 
 #[test]
+fn an_overflow_in_long_runs_is_suspect_on_a_path_with_no_record() {
+    let mut monitor = LossMonitor::new(Time::ZERO);
+    assess(&mut monitor, 0, Epoch { tally: tally(3000, 0.4, 40), ..epoch(10.0, 0.4) }, None);
+    assert!(!monitor.is_clear());
+}
+
+#[test]
+fn a_probe_lowers_the_random_share_only_by_more_than_chance() {
+    for (left, random) in [(0.15, 0.2), (0.1, 0.1)] {
+        let mut monitor = monitor();
+        monitor.conclude(Time::ZERO, epoch(10.0, 0.2), Verdict::Random(tally(MANY, 0.2, 1)));
+        let verdict = Verdict::Congestion { left: tally(100, left, 1), certain: false, confirmed: None };
+        monitor.conclude(Time::ZERO, epoch(8.0, left), verdict);
+        assert_within(monitor.random(), random - 0.001, random + 0.001);
+    }
+}
+
+#[test]
 fn growth_stops_and_then_startup_ends_as_the_loss_rises() {
     for (loss, alarmed, jumped) in [(0.039, false, false), (0.042, true, false), (0.052, true, true)] {
         let mut monitor = monitor();
