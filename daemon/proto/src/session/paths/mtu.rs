@@ -130,7 +130,7 @@ impl Mtu {
 
     pub(crate) fn handle_verdict(&mut self, sent_at: Time, size: u16, verdict: Verdict) {
         match verdict {
-            _ if size <= self.next_lower() || size > self.size => {}
+            _ if size <= MIN_MTU || size > self.size => {}
             Verdict::Lost if self.suspected_at.is_none_or(|at| sent_at >= at) => {
                 let new = Run { count: 0, first: sent_at, last: sent_at, largest: size };
                 let run = self.large_lost.get_or_insert(new);
@@ -234,6 +234,19 @@ mod tests {
         assert_eq!([lose(&mut mtu, 0, 100), lose(&mut mtu, 99, 150)], [BASE_MTU; 2]);
         mtu.handle_verdict(at(150), BASE_MTU, Verdict::Arrived);
         assert_eq!([lose(&mut mtu, 200, 300), lose(&mut mtu, 300, 400)], [BASE_MTU, MIN_MTU]);
+    }
+
+    #[test]
+    fn a_black_hole_is_found_by_datagrams_that_are_never_full() {
+        let mut mtu = Mtu::default();
+        search(&mut mtu, Time::ZERO, MAX_MTU);
+        let sizes = [1, 2].map(|second| {
+            let now = Time::ZERO + Duration::from_secs(second);
+            (0..SECOND_RUN).for_each(|_| mtu.handle_verdict(now, 1100, Verdict::Lost));
+            mtu.detect_black_hole(now, Duration::ZERO, false);
+            mtu.size()
+        });
+        assert_eq!(sizes, [BASE_MTU, MIN_MTU]);
     }
 
     #[test]
