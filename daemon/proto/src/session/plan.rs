@@ -246,7 +246,9 @@ fn steering_params(tcp: TcpMode, bond: Bond, delivery_time: Duration, budget: Bu
         rate: bond.reach,
         // While a hole is mended no ack comes, and the queue must last.
         queue_time: delivery_time + bond.least_queue(),
-        max_queue: budget.flow_queues() / STEERED_MEMORY_PARTS,
+        // On a slow link one hopeful moment would otherwise invite more than can leave before it expires.
+        max_queue: (budget.flow_queues() / STEERED_MEMORY_PARTS)
+            .min(bond.goodput.bytes_in(MAX_SOJOURN / 2) as usize),
         table_memory: budget.flow_table(),
     }
 }
