@@ -35,7 +35,7 @@ const RETRY_SPACING: f64 = 1000.0;
 /// The pause is the silence so far divided by this. Some links lose so many datagrams in a row however
 /// far apart they are, so the pings start close together, and thin out more slowly on the only path.
 const BACKOFF_DIVISOR: u32 = 3;
-const ONLY_PATH_BACKOFF_DIVISOR: u32 = 12;
+const ONLY_PATH_BACKOFF_DIVISOR: u32 = 24;
 
 /// `notice_at` is set for the path that carries notices, and says when the next may go.
 pub(super) fn due(cx: &Context, now: Time, at: usize, notice_at: Option<Time>) -> Option<Time> {
@@ -51,7 +51,8 @@ pub(super) fn due(cx: &Context, now: Time, at: usize, notice_at: Option<Time>) -
     }
     let busy = cx.sender.pushed_at().is_some_and(|at| now - at < REFRESH);
     if let Some(silence) = health.silence() {
-        return retry_due(cx, now, path, silence, busy);
+        // A flow that waits for its data to be delivered sends no more.
+        return retry_due(cx, now, path, silence, busy || cx.sender.holds_data());
     }
     let best = notice_at.is_some();
     let dialler = cx.paths.role() == Role::Dialler;
@@ -113,7 +114,7 @@ fn retry_due(cx: &Context, now: Time, path: &Path, silence: Silence, busy: bool)
         true => MAX_KEEPALIVE,
     };
     // Nothing waits for a path that was lost in a lull, so each ping gets the time to be answered.
-    let shortest = if path.health().is_validated() && now - cx.active_at >= REFRESH {
+    let shortest = if !busy && path.health().is_validated() && now - cx.active_at >= REFRESH {
         path.delay().timeout()
     } else {
         (path.delay().min_rtt() / 4)
