@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::thread::sleep;
+use std::thread::{scope, sleep};
 use std::time::Duration;
 
 use netns_tests::*;
@@ -63,7 +63,21 @@ fn an_overflow_uplink_carries_only_what_the_others_cannot() {
     streams[1].wait_for_more(200_000);
     assert!(cellular_bytes(&net, || streams[1].wait_for_more(400_000)) < 2 * UPKEEP);
     drop(streams);
-    assert!(cellular_bytes(&net, || tunnel.route().download(4_000_000)) > 800_000);
+    // One flow that has left slow start early might never ask for more than the WiFi has.
+    let route = tunnel.route();
+    let downloads = || scope(|threads| (0..4).for_each(|_| _ = threads.spawn(|| route.download(1_000_000))));
+    assert!(cellular_bytes(&net, downloads) > 800_000);
+}
+
+#[test]
+fn a_backup_relieves_a_link_that_answers_but_is_of_no_use() {
+    let net = tempting();
+    let tunnel = with_cellular(&net, "mode = 'backup'");
+    tunnel.client.wait_for_path("up1", "standby");
+    let stream = tunnel.route().bulk(Direction::Down);
+    net.uplink(0).set_loss(0.7);
+    eventually("the WiFi is degraded", || tunnel.server.path("up0")["degraded"] == true);
+    assert!(cellular_bytes(&net, || stream.wait_for_more(1_000_000)) > 500_000);
 }
 
 #[test]
