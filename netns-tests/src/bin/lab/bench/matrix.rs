@@ -23,7 +23,7 @@ pub const FAILOVER: &str = "failover";
 const USUAL: Range<f64> = 3.0..11.0;
 
 /// A case, the seconds in which it is measured, and what its links' description leaves out.
-const OTHERS: [(&str, Range<f64>, &str); 16] = [
+const OTHERS: [(&str, Range<f64>, &str); 17] = [
     ("burst-loss", USUAL, ""),
     ("jitter", USUAL, "the round trip jumps between 40 and 90 ms"),
     ("policer", USUAL, ""),
@@ -38,6 +38,7 @@ const OTHERS: [(&str, Range<f64>, &str); 16] = [
     ("onward", USUAL, "an upload, which goes on over 100 Mbit/s with 10 ms of queue"),
     ("quic", 0.0..12.0, "an HTTP/3 download, from its start"),
     ("pages", 1.0..11.0, ""),
+    ("pages-clean", 1.0..11.0, ""),
     ("pages-busy", 3.0..13.0, "beside a download"),
     ("video", 2.0..12.0, ""),
 ];
@@ -86,6 +87,7 @@ impl Row {
         let scenario = self.scenario(0);
         let Flow { load, transport, .. } = scenario.flows[0];
         match load {
+            _ if contender == Contender::Accelerated => load == Load::Pages,
             Load::Live(_) => matches!(contender, Contender::Ctcp | Contender::Cubic),
             _ => !contender.is_mptcp() || scenario.links.len() > 1 && transport != Transport::Quic,
         }
@@ -93,7 +95,7 @@ impl Row {
 
     /// What a trial may ask of the processors: the Mbit/s of the links that the contender can use.
     pub fn load(&self, contender: Contender) -> f64 {
-        let usable = if contender == Contender::Ctcp || contender.is_mptcp() { usize::MAX } else { 1 };
+        let usable = if contender.is_tunnel() || contender.is_mptcp() { usize::MAX } else { 1 };
         let mut scenario = self.scenario(0);
         scenario.links.truncate(usable);
         capacity(&scenario, &(0.0..self.measured.start + 1.0))

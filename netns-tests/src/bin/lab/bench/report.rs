@@ -107,7 +107,7 @@ impl Results<'_> {
 /// Of middling lightness, to stand out on white and on black.
 fn colour(contender: Contender) -> &'static str {
     match contender {
-        Contender::Ctcp => "#2f81f7",
+        Contender::Ctcp | Contender::Accelerated => "#2f81f7",
         Contender::Cubic => "#e5534b",
         Contender::Bbr => "#c28800",
         Contender::MptcpCubic => "#b063e0",

@@ -17,6 +17,7 @@ const SAMPLE: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Contender {
     Ctcp,
+    Accelerated,
     Cubic,
     Bbr,
     MptcpCubic,
@@ -27,11 +28,16 @@ impl Contender {
     pub fn title(self) -> &'static str {
         match self {
             Contender::Ctcp => "CTCP",
+            Contender::Accelerated => "CTCP, accelerated",
             Contender::Cubic => "Cubic",
             Contender::Bbr => "BBR",
             Contender::MptcpCubic => "MPTCP Cubic",
             Contender::MptcpBbr => "MPTCP BBR",
         }
+    }
+
+    pub fn is_tunnel(self) -> bool {
+        matches!(self, Contender::Ctcp | Contender::Accelerated)
     }
 
     pub fn is_mptcp(self) -> bool {
@@ -60,12 +66,17 @@ impl<'a> Stage<'a> {
         let calm = |link: &Shape| Shape { seed, ..link.clone().both(|model| model.steady()).loss(0.0) };
         let net = Network::emulated(&scenario.links.iter().map(calm).collect::<Vec<_>>());
         let origin = scenario.origin.as_ref().map(|link| net.add_origin(&calm(link)));
-        let tunnel = (contender == Contender::Ctcp).then(|| {
+        let tunnel = contender.is_tunnel().then(|| {
             Tunnel::with(&net, |server, client| {
                 client.peer(&format!("allowed_ips = ['10.77.0.0/24', '{ORIGIN_V4}/32']"));
                 for setting in tuning {
                     server.tuning(setting);
                     client.tuning(setting);
+                }
+                if contender == Contender::Accelerated
+                    && !tuning.iter().any(|entry| entry.starts_with("tcp "))
+                {
+                    client.tuning("tcp = 'accelerate'");
                 }
             })
         });
