@@ -146,7 +146,7 @@ fn a_packet_reaches_an_idle_client_behind_a_forgetful_nat_at_once() {
 
 #[test]
 fn loss_is_not_taken_for_a_nat_and_an_idle_tunnel_stays_cheap() {
-    for seed in 0..8 {
+    for seed in 0..40 {
         let report = idle([0.02, 0.2].map(|loss| Duplex::new(10.0, 40.0).loss(loss)), seed);
         assert_eq!(keepalives(&report), [20.0; 2], "seed {seed}");
         assert!(report.figure(Figure::WireKbit) < Some(0.5), "{report}");

@@ -78,7 +78,7 @@ impl Health {
     }
 
     /// When an ack was first asked for since anything came.
-    pub(super) fn unanswered_since(&self) -> Option<Time> {
+    pub(crate) fn unanswered_since(&self) -> Option<Time> {
         self.unanswered_since
     }
 

@@ -437,6 +437,8 @@ impl Paths {
         let any_works = self.iter().any(Path::works);
         self.iter()
             .filter(|path| if any_works { path.works() } else { path.is_open() })
+            // An ack over another path is an answer too.
+            .filter(|path| path.health().acked_at() < Some(path.health().asked_at()))
             .filter_map(|path| path.health().unanswered_since())
             .min()
             .map(|since| since.max(heard.unwrap_or(since)))

@@ -70,8 +70,11 @@ pub(super) fn due(cx: &Context, now: Time, at: usize, notice_at: Option<Time>) -
         let usual = asked + path.keepalive_interval();
         path.keepalive().trial_end().unwrap_or(if best { usual.min(trailing) } else { usual })
     });
+    // The last ping was acked over another path only, which one lost datagram would explain.
+    let unanswered = health.unanswered_since().filter(|_| dialler && health.acked_at() >= Some(asked));
     [
         notice,
+        unanswered.map(|since| asked + (asked - since).max(REFRESH)),
         path.wants_ping().then_some(now),
         path.ping_requested_at(),
         stalled.then(|| asked + path.delay().timeout() + MAX_ACK_DELAY),
