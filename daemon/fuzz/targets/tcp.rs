@@ -115,7 +115,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let acknowledge = [130, 0x27, 0x10, 0, 134, 0, 0, 0];
     let report_hole = [133, 0x05, 0x78, 0, 0x13, 0x88, 0, 134, 0, 0, 0];
     let skip = [1, 0x05, 0x78, 0];
-    let steps: [&[&[u8]]; 3] = [
+    let both_shut = [3, 0, 0, 131, 0, 0, 6, 0, 0, 0, 134, 0, 0, 0];
+    let steps: [&[&[u8]]; 4] = [
+        &[&send, &[134, 0, 0x27, 0x10], &wait, &both_shut],
         &[&send, &send, &wait, &acknowledge, &wait, &[6, FIN, 0, 9], &wait, &acknowledge],
         &[&send, &send, &wait, &report_hole, &wait, &wait, &acknowledge, &[134, ECE, 0, 9], &wait, &send],
         &[&send, &skip, &send, &wait, &[131, 0, 0], &acknowledge, &wait, &[6, RST, 0, 0]],

@@ -250,7 +250,7 @@ impl Connection {
             return Verdict::Forget;
         }
         self.hosts.follow_far(segment, &header);
-        let bare = segment.payload().is_empty() && !header.has(FIN);
+        let bare = segment.payload().is_empty() && !header.has(FIN) && !self.hosts.is_probe(&header);
         if acked >= self.outlet.una() {
             let block = |(start, end)| Some(self.offset(start)?..self.offset(end)?);
             let ack = Ack {
@@ -267,7 +267,7 @@ impl Connection {
         if !segment.is_ordinary() {
             return Verdict::Pass;
         }
-        if was_busy && bare && !self.hosts.is_probe(&header) {
+        if was_busy && bare {
             return Verdict::Taken;
         }
         let shown = self.acknowledge(Header { sacks: Default::default(), ..header }, was_busy, io);

@@ -25,7 +25,7 @@ pub(super) struct Ack<S> {
     /// The right edge of the window.
     pub edge: u64,
     pub sacks: S,
-    /// Whether it carries nothing else, and so may count as a duplicate.
+    /// Whether it carries nothing else and is no probe, and so may count as a duplicate.
     pub bare: bool,
     pub congestion_echo: bool,
 }
@@ -141,8 +141,9 @@ impl Outlet {
         self.duplicates = if acked > 0 { 0 } else { self.duplicates.saturating_add(duplicate.into()) };
         if acked > 0 {
             self.timer.handle_progress(now, self.una);
-        } else if self.edge <= self.una {
-            // The far host is there, and may take as long as it likes to read.
+        } else if self.edge <= self.una && ack.bare {
+            // The far host is there, and may take as long as it likes to read. Data and probes prove nothing:
+            // the peer's accelerator sends them in its name.
             self.timer.forgive_silence();
         }
         if ack.congestion_echo && !self.is_recovering() {

@@ -13,7 +13,7 @@ use crate::{Packet, Time};
 const ENTRY_COST: usize =
     size_of::<Entry>() + 2 * (size_of::<(Key, Box<Entry>)>() + size_of::<(Time, Key)>());
 
-/// A connection that is owed nothing is forgotten after this much silence. Its timestamps would otherwise grow
+/// A connection that is owed nothing is forgotten after this much silence of the near host. Its timestamps would grow
 /// too old to compare: those that count microseconds do so in 35 minutes.
 const IDLE_TIME: Duration = Duration::from_secs(10 * 60);
 
@@ -211,9 +211,12 @@ impl Entry {
         if self.is_stale(io.now) {
             return Verdict::Forget;
         }
-        self.seen_at = io.now;
         match from {
-            Side::Near => self.connection.handle_near(packet, segment, io),
+            Side::Near => {
+                // Only this host is surely there. The other's segments may be the peer's retransmissions.
+                self.seen_at = io.now;
+                self.connection.handle_near(packet, segment, io)
+            }
             Side::Far => self.connection.handle_far(packet, segment, io),
         }
     }
