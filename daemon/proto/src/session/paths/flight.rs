@@ -1,7 +1,8 @@
 //! The datagrams in flight on one path, and loss detection.
 //!
 //! As in RACK (RFC 8985), a datagram is lost once one that was sent a reordering window later has been
-//! acked. The window starts at zero, and opens as far as reordering is seen.
+//! acked. The window starts at zero, opens as reordering is seen, and closes a little with each loss. A false
+//! alarm costs only one repair, so on a lossy path it is not worth waiting for the very latest datagram.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -23,6 +24,11 @@ const MAX_RECENTLY_LOST: usize = 256;
 /// The reordering window halves in this time, unless reordering renews it, and closes after so many halvings.
 const REORDER_HALF_LIFE: Duration = Duration::from_secs(20);
 const REORDER_HALVINGS: u64 = 8;
+
+/// Reordering beyond the window opens it by one part in so many of the difference, and a loss closes it by one part in
+/// so many. They balance where about a tenth of the losses declared are false.
+const REORDER_OPENING: u32 = 2;
+const REORDER_CLOSING: u32 = 32;
 
 /// What comes more than this many round trips late is as good as lost: its repair is there already.
 const MAX_REORDER_ROUNDS: u32 = 2;
@@ -51,6 +57,8 @@ pub(crate) struct Sent {
     pub frame: SentFrame,
     /// Whether it counts against the congestion window.
     pub counted: bool,
+    /// Whether an ack has shown a gap in its place. Had it come since, later acks would have reached back to it.
+    missed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -169,7 +177,16 @@ impl Flight {
         }
         self.sent.push_back((
             number,
-            Some(Sent { number, at, expected: at + expected_ack, size, total: self.total, frame, counted }),
+            Some(Sent {
+                number,
+                at,
+                expected: at + expected_ack,
+                size,
+                total: self.total,
+                frame,
+                counted,
+                missed: false,
+            }),
         ));
     }
 
@@ -202,11 +219,16 @@ impl Flight {
         let reorder_window = self.reorder_window(now);
         for at in 0..end {
             let Some(sent) = self.sent[at].1 else { continue };
-            let verdict = match ack.came(largest - sent.number) {
+            let came = ack.came(largest - sent.number);
+            let missed = sent.missed || came == Some(false);
+            let verdict = match came {
                 Some(true) => Verdict::Arrived,
-                _ if newest.is_none_or(|newest| newest - sent.at < reorder_window) => continue,
-                Some(false) => Verdict::Lost,
-                None => Verdict::Unknown,
+                _ if newest.is_none_or(|newest| newest - sent.at < reorder_window) => {
+                    self.sent[at].1 = Some(Sent { missed, ..sent });
+                    continue;
+                }
+                _ if missed => Verdict::Lost,
+                _ => Verdict::Unknown,
             };
             if let Some(later) = overtaken_by
                 .filter(|later| verdict == Verdict::Arrived && sent.counted && later.number > sent.number)
@@ -252,7 +274,8 @@ impl Flight {
     fn note_reordering(&mut self, now: Time, extent: Duration, rtt: Duration) {
         // Datagrams of one batch leave at one instant, and may still swap places.
         let wanted = (extent + extent / 4 + rtt / 16).min(rtt * MAX_REORDER_ROUNDS);
-        self.reorder = self.reorder_window(now).max(wanted);
+        let open = self.reorder_window(now);
+        self.reorder = open + wanted.saturating_sub(open) / REORDER_OPENING;
         self.reorder_at = now;
     }
 
@@ -271,6 +294,7 @@ impl Flight {
                 self.recently_lost.pop_front();
             }
             self.recently_lost.push_back(sent);
+            self.reorder -= self.reorder / REORDER_CLOSING;
         }
         on_verdict(&sent, verdict);
     }

@@ -30,9 +30,9 @@ fn ack(flight: &mut Flight, now: Time, largest: u64, missing: &[u64]) -> Vec<(u6
     verdicts
 }
 
-/// Datagram 1 has overtaken datagram 0 by 8 ms, which opens the window to 8 × 1.25 + 160 / 16 = 20 ms.
+/// Datagram 1 has overtaken datagram 0 by 24 ms, which opens the window to half of 24 × 1.25 + 160 / 16: 20 ms.
 fn after_reordering() -> Flight {
-    let mut flight = sent_at(&[0, 8]);
+    let mut flight = sent_at(&[0, 24]);
     ack(&mut flight, at(200), 1, &[0]);
     assert_eq!(ack(&mut flight, at(200), 1, &[]), [(0, Late)]);
     flight
@@ -86,10 +86,25 @@ fn the_window_halves_every_20_s_and_then_closes() {
 
 #[test]
 fn the_window_is_two_round_trips_at_most() {
-    let mut flight = sent_at(&[0, 300]);
-    ack(&mut flight, at(460), 1, &[0]);
-    ack(&mut flight, at(461), 1, &[]);
-    assert_eq!(flight.reorder_window(at(461)), RTT * 2);
+    let mut flight = Flight::default();
+    (0..40).for_each(|_| flight.note_reordering(at(0), RTT * 3, RTT));
+    assert!((RTT * 2 - MS..=RTT * 2).contains(&flight.reorder_window(at(0))));
+}
+
+#[test]
+fn each_loss_closes_the_window_a_little() {
+    let mut flight = after_reordering();
+    [300, 400].into_iter().for_each(|ms| send(&mut flight, at(ms), true));
+    ack(&mut flight, at(560), 3, &[2]);
+    assert_eq!(flight.reorder_window(at(560)), MS * 20 * 31 / 32);
+}
+
+#[test]
+fn a_gap_that_later_bitmaps_no_longer_reach_is_still_a_loss() {
+    let mut flight = after_reordering();
+    [300, 301].into_iter().chain([400; 9]).for_each(|ms| send(&mut flight, at(ms), true));
+    assert_eq!(ack(&mut flight, at(461), 3, &[2]), [(3, Arrived)]);
+    assert_eq!(ack(&mut flight, at(560), 12, &[])[0], (2, Lost));
 }
 
 #[test]
