@@ -50,6 +50,7 @@ use random::Random;
 use reassembly::Sink;
 use receiver::Receiver;
 use sender::Sender;
+use steering::Steered;
 use timers::{Timer, Timers};
 use transmit::{Batch, Context, Control};
 use wire::{Class, Feedback, Frame, Frames, Reader, Settings, SymbolHeader};
@@ -347,13 +348,19 @@ impl Session {
         let now = arrival.now;
         self.memory_bound = usize::MAX;
         self.delivery.begin(class);
+        let mut thinned = 0;
         let mut deliver = |packet: Packet<'_>| {
             let segment = Segment::parse(packet.bytes);
             let for_us = segment.as_ref().is_some_and(|segment| self.delivery.is_for_us(segment));
-            let bytes = segment.and_then(|segment| self.sender.steer(now, &segment)).unwrap_or(packet.bytes);
+            let bytes = match segment.map_or(Steered::Unchanged, |segment| self.sender.steer(now, &segment)) {
+                Steered::Unchanged => packet.bytes,
+                Steered::Lowered(bytes) => bytes,
+                Steered::Thinned => return thinned += 1,
+            };
             self.delivery.push(now, Packet { bytes, ..packet }, for_us, arrival.deliver);
         };
         let outcome = act(&mut self.receiver, &mut Sink { deliver: &mut deliver, drops: &mut self.drops });
+        (0..thinned).for_each(|_| self.drops.count(DropReason::Superseded));
         self.sender.push_resets(now, &mut self.drops);
         self.timers.set(Timer::Delivery, self.delivery.release(now, arrival.deliver));
         outcome

@@ -243,6 +243,7 @@ fn queue_params(bond: Bond, inner_rtt: Duration, budget: Budget) -> QueueParams 
 fn steering_params(tcp: TcpMode, bond: Bond, delivery_time: Duration, budget: Budget) -> SteeringParams {
     SteeringParams {
         enabled: tcp != TcpMode::Plain,
+        thinning: tcp != TcpMode::Accelerate,
         rate: bond.reach,
         // While a hole is mended no ack comes, and the queue must last.
         queue_time: delivery_time + bond.least_queue(),

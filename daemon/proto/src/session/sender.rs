@@ -10,7 +10,7 @@ use super::paths::Path;
 use super::plan::Plan;
 use super::repair::{Offer, Order, Policy};
 use super::scheduler::ScheduledPath;
-use super::steering::Steering;
+use super::steering::{Steered, Steering};
 use super::stream::{Stream, SymbolId};
 use super::timers::Timers;
 use super::wire::{Class, Position, Report};
@@ -107,8 +107,8 @@ impl Sender {
         self.queues.push(now, packet, facts, self.floors(), drops);
     }
 
-    /// Sees a segment from the peer. Returns its packet with a lower window, if the flow that it acks needs one.
-    pub(crate) fn steer(&mut self, now: Time, segment: &Segment) -> Option<&[u8]> {
+    /// Sees a segment from the peer, and steers the flow that it acks.
+    pub(crate) fn steer(&mut self, now: Time, segment: &Segment) -> Steered<'_> {
         let flow = self.hasher.reverse_flow(segment);
         let ack = segment.header().ack().then(|| segment.header().acknowledgment_number());
         self.steering.handle_inbound(now, flow, segment, self.queues.handle_ack(now, flow, ack))
@@ -284,16 +284,24 @@ impl Sender {
         Ok(self.policies[class].handle_report(&self.streams[class], report, carrier))
     }
 
-    /// When the oldest segment has been repaired for as long as `deadline`.
+    /// When segments that have been repaired for as long as `deadline` are next given up.
     pub(crate) fn abandon_due(&self, deadline: Duration) -> Option<Time> {
-        let due = |class: Class| Some(self.streams[class].oldest()? + self.deadline(class, deadline));
-        Class::ALL.into_iter().filter_map(due).min()
+        Class::ALL.into_iter().filter_map(|class| self.stream_abandon_due(class, deadline)).min()
+    }
+
+    /// No bulk is given up while the peer keeps confirming some: the rest only waits its turn on a slowed link.
+    fn stream_abandon_due(&self, class: Class, least: Duration) -> Option<Time> {
+        let cut_at = self.streams[class].oldest()?;
+        let since = if class == Class::Bulk { cut_at.max(self.delivery.at) } else { cut_at };
+        Some(since + self.deadline(class, least))
     }
 
     pub(crate) fn abandon(&mut self, now: Time, deadline: Duration) {
         for class in Class::ALL {
-            let deadline = self.deadline(class, deadline);
-            self.streams[class].abandon(now - (deadline - deadline / ABANDON_EARLY_DIVISOR));
+            if self.stream_abandon_due(class, deadline).is_some_and(|due| due <= now) {
+                let deadline = self.deadline(class, deadline);
+                self.streams[class].abandon(now - (deadline - deadline / ABANDON_EARLY_DIVISOR));
+            }
         }
     }
 

@@ -222,8 +222,11 @@ impl FlowQueues {
     }
 
     fn has_expired(&self, now: Time, slot: Slot) -> bool {
-        self.flows[slot].queue.front().is_some_and(|packet| {
-            now - packet.since > if packet.facts.steered { MAX_SOJOURN } else { self.params.sojourn_limit }
+        let queue = &self.flows[slot].queue;
+        queue.front().is_some_and(|packet| match packet.facts.steered {
+            // While its acks come, a drop would only send the same bytes to the back of the queue.
+            true => now - packet.since.max(queue.acked_at()) > MAX_SOJOURN,
+            false => now - packet.since > self.params.sojourn_limit,
         })
     }
 

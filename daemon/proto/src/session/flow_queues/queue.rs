@@ -133,6 +133,10 @@ impl Queue {
         self.acked = Some((ack, now));
     }
 
+    pub(super) fn acked_at(&self) -> Time {
+        self.acked.map_or(Time::ZERO, |(_, at)| at)
+    }
+
     /// Whether the first packet is a retransmission that an ack has answered since it came. One that came later
     /// must go on, for that ack may be what was lost.
     pub(super) fn front_is_acked(&self) -> bool {

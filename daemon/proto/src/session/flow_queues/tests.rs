@@ -152,6 +152,19 @@ fn a_steered_flow_loses_nothing_until_the_longest_sojourn() {
     assert!(bench.drops.get(DropReason::Expired) > 100);
 }
 
+#[test]
+fn nor_after_it_for_as_long_as_its_acks_come() {
+    let mut bench = Bench { steered: true, ..Bench::new() };
+    (0..400).for_each(|number| bench.push(&data(1, number * 1000)));
+    let flow = FlowHasher::new(1).flow(&data(1, 0));
+    while bench.now <= Time::ZERO + MAX_SOJOURN * 3 / 2 {
+        assert!(!bench.segment(Class::Bulk).is_empty());
+        bench.queues.handle_ack(bench.now, flow, Some(0));
+        bench.now += MS * 100;
+    }
+    assert_eq!(bench.drops, DropCounts::default());
+}
+
 /// Three flows for each lane, none of whose packets the peer confirms.
 fn swarm() -> Bench {
     let mut bench = Bench::new();

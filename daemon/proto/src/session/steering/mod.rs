@@ -7,6 +7,7 @@
 //! The *near* host is the one whose data is queued here. Each end steers its own near hosts.
 
 mod orphan;
+mod thinning;
 mod window;
 
 use std::time::Duration;
@@ -49,6 +50,8 @@ const FIRST_ROUNDS: Duration = Duration::from_millis(400);
 pub(crate) struct SteeringParams {
     /// If not, no header is changed.
     pub enabled: bool,
+    /// Whether the acks of slow start are thinned. An accelerated flow's are answered before they get here.
+    pub thinning: bool,
     /// The rate at which they may soon take data.
     pub rate: Rate,
     /// A flow is to have this much of its share queued when an ack leaves, which lasts until the next one.
@@ -56,6 +59,16 @@ pub(crate) struct SteeringParams {
     /// Bytes that all flows together may be asked to queue, and bytes for the table of connections.
     pub max_queue: usize,
     pub table_memory: usize,
+}
+
+/// What is to reach the near host of a segment from the far one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Steered<'a> {
+    Unchanged,
+    /// Its packet, with a lower window.
+    Lowered(&'a [u8]),
+    /// Nothing: a later ack will cover it.
+    Thinned,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -145,36 +158,41 @@ impl Steering {
         obeys
     }
 
-    /// A segment from the far host, which acknowledges `flow`. Returns its packet with a lower window, if it needs one.
+    /// A segment from the far host, which acknowledges `flow`.
     pub(crate) fn handle_inbound(
         &mut self,
         now: Time,
         flow: FlowId,
         segment: &Segment,
         standing: Standing,
-    ) -> Option<&[u8]> {
+    ) -> Steered<'_> {
         let tcp = segment.header();
         let shown = if tcp.rst() {
             self.connections.remove(&flow);
-            return None;
+            None
         } else if tcp.syn() {
-            self.handle_far_syn(now, flow, segment, standing)?
+            self.handle_far_syn(now, flow, segment, standing)
         } else {
-            match &mut self.connections.get_mut(&flow).filter(|_| tcp.ack())?.phase {
-                Phase::Established(window) => window.handle_ack(now, segment, self.params, standing),
-                Phase::Unsteered(orphan) => {
+            let connection = self.connections.get_mut(&flow).filter(|_| tcp.ack());
+            match connection.map(|connection| &mut connection.phase) {
+                Some(Phase::Established(window)) => {
+                    if self.params.thinning && window.thins(segment) {
+                        return Steered::Thinned;
+                    }
+                    Some(window.handle_ack(now, segment, self.params, standing))
+                }
+                Some(Phase::Unsteered(orphan)) => {
                     if orphan.handle_ack(tcp.acknowledgment_number()) {
                         self.resets.extend(reset_for(segment));
                     }
-                    return None;
+                    None
                 }
-                Phase::SynReceived(_) | Phase::SynSent(_) => return None,
+                Some(Phase::SynReceived(_) | Phase::SynSent(_)) | None => None,
             }
         };
-        (shown < tcp.window_size()).then(|| {
-            segment.write_with_window(shown, &mut self.rewritten);
-            &self.rewritten[..]
-        })
+        let Some(shown) = shown.filter(|shown| *shown < tcp.window_size()) else { return Steered::Unchanged };
+        segment.write_with_window(shown, &mut self.rewritten);
+        Steered::Lowered(&self.rewritten)
     }
 
     /// A packet for the peer, which ends a connection that can never go on. The near host learns of that from the

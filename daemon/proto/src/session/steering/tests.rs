@@ -26,6 +26,7 @@ impl Bench {
         let rate = Rate::from_bytes_per_sec(1e6);
         let params = SteeringParams {
             enabled: true,
+            thinning: false,
             rate,
             queue_time: MS * 100,
             max_queue: 1 << 20,
@@ -62,7 +63,11 @@ impl Bench {
         let packet = Tcp { port: self.port, reply: true, ..tcp }.build();
         let segment = Segment::parse(&packet).unwrap();
         let flow = FlowHasher::new(1).reverse_flow(&segment);
-        let shown = self.steering.handle_inbound(self.now, flow, &segment, self.standing).unwrap_or(&packet);
+        let shown = match self.steering.handle_inbound(self.now, flow, &segment, self.standing) {
+            Steered::Lowered(lowered) => lowered,
+            Steered::Unchanged => &packet,
+            Steered::Thinned => panic!("thinning is off"),
+        };
         Segment::parse(shown).unwrap().header().window_size()
     }
 

@@ -11,6 +11,7 @@
 use std::time::Duration;
 
 use super::SteeringParams;
+use super::thinning::{Thinning, Verdict};
 use crate::Time;
 use crate::session::delay::WindowedMin;
 use crate::session::flow_queues::Standing;
@@ -58,6 +59,8 @@ pub(super) struct Window {
     probe: Option<Probe>,
     /// Whether the third segment of the handshake has passed.
     confirmed: bool,
+    /// While the sender may be in slow start.
+    thinning: Option<Thinning>,
 }
 
 impl Window {
@@ -81,6 +84,7 @@ impl Window {
             near_rtt: WindowedMin::new(now, handshake_rtt),
             probe: None,
             confirmed: false,
+            thinning: Some(Thinning::new(first)),
         }
     }
 
@@ -103,6 +107,13 @@ impl Window {
             self.near_rtt.record(now, now - probe.at, NEAR_RTT_SPAN);
         }
         !precedes(self.edge, end)
+    }
+
+    /// Whether the sender is better off without this ack.
+    pub(super) fn thins(&mut self, ack: &Segment) -> bool {
+        let verdict = self.thinning.as_mut().map(|thinning| thinning.judge(ack, self.next, self.mss));
+        self.thinning.take_if(|_| verdict == Some(Verdict::Over));
+        verdict == Some(Verdict::Drop)
     }
 
     /// Returns the value for the ack's window field, which is no higher than its own.
