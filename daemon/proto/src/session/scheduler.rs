@@ -24,6 +24,9 @@ const OVERFLOW_WAIT: Duration = Duration::from_millis(20);
 const WORTH_SHARE: f64 = 0.1;
 const WORTH_DELAY: Duration = Duration::from_millis(50);
 
+/// This share is worth any delay: the path is used only while a backlog waits for as long anyway.
+const ALWAYS_WORTH_SHARE: f64 = 0.2;
+
 /// A path that may carry traffic.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ScheduledPath {
@@ -112,7 +115,7 @@ impl Schedule {
         ScheduledPath {
             skew,
             send_ahead: (bytes_ahead / DATAGRAM as f64) as usize,
-            worthwhile: path.goodput() >= faster * threshold,
+            worthwhile: path.goodput() >= faster * threshold.min(ALWAYS_WORTH_SHARE),
             ..scheduled
         }
     }

@@ -89,6 +89,12 @@ fn a_path_is_worthwhile_while_its_capacity_makes_up_for_its_delay() {
 }
 
 #[test]
+fn a_path_that_adds_a_fifth_is_worth_any_delay() {
+    assert!(second(&[(Mode::Bond, 400), (Mode::Bond, 1900)]).worthwhile);
+    assert!(!second(&[(Mode::Bond, 400), (Mode::Bond, 2100)]).worthwhile);
+}
+
+#[test]
 fn a_lesser_mode_steps_in_when_the_grace_of_a_silent_path_has_run_out() {
     for mode in [Mode::Overflow, Mode::Backup] {
         let mut paths = paths(&[(Mode::Bond, 30), (mode, 10)]);

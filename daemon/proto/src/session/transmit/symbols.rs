@@ -15,8 +15,11 @@ use crate::session::wire::{
 };
 use crate::{Time, Transmit};
 
-/// A path that was not worth using is measured again after this long: seldom enough to waste little.
-const EXPLORE_AGAIN: Duration = Duration::from_secs(8);
+/// A path that was not worth using is measured again after this many round trips, of which that takes a few, and
+/// within these bounds.
+const EXPLORE_AGAIN_ROUNDS: u32 = 32;
+const MIN_EXPLORE_AGAIN: Duration = Duration::from_secs(1);
+const MAX_EXPLORE_AGAIN: Duration = Duration::from_secs(8);
 
 /// Sends one datagram, by the path that gets it there first.
 pub(super) fn send_interactive(cx: &mut Context, batch: &mut Batch) -> Option<Transmit> {
@@ -201,7 +204,8 @@ fn add_split(
 
 /// Measures with padding what a path could add, so that no packet has to wait for the result.
 fn explore(path: &mut Path, batch: &mut Batch, allowance: usize) -> Option<Transmit> {
-    if batch.now() - path.loaded_at() > EXPLORE_AGAIN {
+    let again = (path.delay().min_rtt() * EXPLORE_AGAIN_ROUNDS).clamp(MIN_EXPLORE_AGAIN, MAX_EXPLORE_AGAIN);
+    if batch.now() - path.loaded_at() > again {
         path.restart_controller(batch.now());
     }
     let len = path.max_datagram();
