@@ -40,6 +40,20 @@ pub const CASES: &[Case] = &[
         download(Duplex::new(50.0, 40.0).policer(5.0, 2_000_000)).least(OfLimit, 0.80).most(OverflowPct, 10.0)
     }),
     ("tiny-queue", |_| download(modest().queue_packets(4)).least(OfLimit, 0.80).most(OverflowPct, 5.0)),
+    // Neither the waits for repairs nor the jitter may end the slow start of the flow inside, or of the tunnel.
+    ("tiny-queue-far", |_| {
+        let link = Duplex::new(60.0, 80.0).queue_packets(12).loss(0.07);
+        Scenario::bulk([link]).measure(2.5, 5.0).least(OfLimit, 0.70)
+    }),
+    ("jitter-far", |_| {
+        let link = Duplex::new(20.0, 160.0).queue_ms(500.0).jitter_ms(75.0);
+        Scenario::bulk([link]).measure(6.0, 12.0).least(OfLimit, 0.70)
+    }),
+    // Most of the flow's queue is still there when a segment would be given up, and when a packet would expire.
+    ("rate-collapses", |_| {
+        let link = Duplex::new(Curve::steps(30.0, &[(3.0, 0.3)]), 40.0).queue_packets(35).loss(0.1);
+        Scenario::bulk([link]).measure(10.0, 30.0).least(OfLimit, 0.70)
+    }),
     ("huge-queue", |_| {
         download(modest().queue_ms(5000.0)).flow(Flow::call(VOICE_MS)).least(OfLimit, 0.85).most(P95Ms, 50.0)
     }),

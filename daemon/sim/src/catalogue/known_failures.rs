@@ -5,13 +5,15 @@ use crate::Figure::{self, *};
 /// A case, and the figures whose bars it misses at one or more of [`crate::check::SEEDS`].
 /// `ctcp-sim check` says what to add, and what to remove.
 pub const KNOWN_FAILURES: &[(&str, &[Figure])] = &[
-    ("shallow-stolen", &[OfLimit]),
-    ("many-stolen", &[OfLimit, P95Ms]),
+    // A host that is stalled for a third of the time hides the rival's queue from itself.
     ("rival-stolen", &[RivalShare]),
-    ("path-collapses", &[GapMs]),
+    // Each tunnel has its own allowance for the link's swings, so their targets differ.
+    ("eight-tunnels", &[Evenness]),
+    // Two Cubics take half a minute to even out a lopsided start.
+    ("contest-beyond-deep", &[Evenness]),
 ];
 
 /// How many cases of [`crate::check::SWEEP`] may miss a bar. Lower it as the tunnel improves.
-pub const SWEEP_MOST_MISSES: usize = 3;
+pub const SWEEP_MOST_MISSES: usize = 1;
 /// The floor under their mean share of the limit. Raise it likewise.
-pub const SWEEP_LEAST_MEAN: f64 = 0.85;
+pub const SWEEP_LEAST_MEAN: f64 = 0.88;

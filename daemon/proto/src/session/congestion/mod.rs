@@ -85,6 +85,17 @@ impl AckEvent {
     }
 }
 
+/// How far the pacer may make up for a stall of this host.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CatchUp {
+    pub time: Duration,
+    pub max_rate: Option<Rate>,
+}
+
+impl CatchUp {
+    pub(crate) const FULL: CatchUp = CatchUp { time: Duration::MAX, max_rate: None };
+}
+
 /// The default controller, or one of the published ones, which all steer a window.
 #[expect(clippy::large_enum_variant, reason = "the large one is the default, and is read for every batch")]
 pub(crate) enum Controller {
@@ -124,6 +135,14 @@ impl Controller {
         match self {
             Controller::Model(model) => model.handle_ack(event, delay),
             Controller::Published(published) => published.handle_ack(event, delay),
+        }
+    }
+
+    /// This host has been too busy to send for `stall`.
+    pub(crate) fn handle_stall(&mut self, now: Time, stall: Duration) -> CatchUp {
+        match self {
+            Controller::Model(model) => model.handle_stall(now, stall),
+            Controller::Published(_) => CatchUp::FULL,
         }
     }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::session::bucket::Bucket;
-use crate::session::congestion::DATAGRAM;
+use crate::session::congestion::{CatchUp, DATAGRAM};
 use crate::session::wire::Class;
 use crate::{MAX_BATCH, Rate, Time};
 
@@ -17,8 +17,8 @@ const MIN_SLACK_BYTES: f64 = DATAGRAM as f64 / 4.0;
 /// Before a shallow buffer both are this many times shorter.
 const SHALLOW_DIVISOR: u32 = 6;
 
-/// A host that was too busy to send makes up for up to this much time, at this many times the pace.
-/// Otherwise every such stall would cost capacity that no ack could reveal as missing.
+/// A host that was too busy to send makes up for up to this much time, at this many times the pace, as
+/// far as the controller allows. Otherwise every such stall would cost capacity that no ack could reveal as missing.
 const MAX_CATCH_UP: Duration = Duration::from_millis(50);
 const CATCH_UP_GAIN: f64 = 2.0;
 
@@ -45,19 +45,26 @@ pub(super) struct Pacer {
     /// When bulk was told to ask again, and until when it is making up for having come late.
     wakeup: Option<Time>,
     catch_up_until: Time,
+    max_catch_up_rate: Option<Rate>,
 }
 
 impl Pacer {
-    /// Bulk has come back to ask whether it may send.
-    pub(super) fn note_wakeup(&mut self, now: Time) {
+    /// Bulk has come back to ask whether it may send. If it is late, `on_stall` is told by how much.
+    pub(super) fn note_wakeup(&mut self, now: Time, on_stall: impl FnOnce(Duration) -> CatchUp) {
         if let Some(due) = self.wakeup.take().filter(|due| now - *due > SLACK) {
             let missed = now - due - SLACK + (self.catch_up_until - due);
-            self.catch_up_until = now + missed.min(MAX_CATCH_UP);
+            let allowed = on_stall((now - due).min(MAX_CATCH_UP));
+            self.catch_up_until = now + missed.min(MAX_CATCH_UP).min(allowed.time);
+            self.max_catch_up_rate = allowed.max_rate;
         }
     }
 
     fn with_catch_up(&self, now: Time, rate: Rate) -> Rate {
-        if now < self.catch_up_until { rate * CATCH_UP_GAIN } else { rate }
+        if now >= self.catch_up_until {
+            return rate;
+        }
+        let wanted = rate * CATCH_UP_GAIN;
+        self.max_catch_up_rate.map_or(wanted, |most| wanted.min(most).max(rate))
     }
 
     pub(super) fn request(&mut self, now: Time, rate: Rate, class: Class, shallow: bool) -> Allowance {

@@ -26,8 +26,8 @@ const NARROW_ACK_GAP: Duration = Duration::from_millis(40);
 const FEEDBACK_SHARE: f64 = 0.2;
 const FEEDBACK_BYTES: f64 = 100.0;
 
-/// After a silence this long, and this many round trips, the path may have become anything, so its
-/// controller starts afresh.
+/// After this long, and this many round trips, in which nothing was acked, a silent path may have become anything,
+/// so its controller starts afresh. One that has only slowed down has been measured all along.
 const RESTART_AFTER: Duration = Duration::from_secs(1);
 const RESTART_AFTER_ROUNDS: u32 = 4;
 
@@ -37,6 +37,10 @@ const TRACKED_FOR_ROUNDS: u32 = 3;
 
 /// A silence counts as this many losses at most: an outage says nothing of the loss before or after it.
 const LOST_IN_SILENCE: u32 = 3;
+
+/// More loss than this in startup may be its own overshoot, and is measured afresh. It could make a good path seem
+/// not worth using, and so never be corrected.
+const OVERSHOOT_LOSS: f64 = 0.1;
 
 /// The most loss that is planned for. Beyond it, repairs would only be repaired in turn.
 const MAX_RANDOM_LOSS: f64 = 0.6;
@@ -50,6 +54,8 @@ pub(super) struct Recovery {
     /// All loss, and the loss while no queue was long.
     loss: Loss,
     uncongested_loss: Loss,
+    /// Kept until all that startup sent has been heard of.
+    startup_ended_at: Option<Time>,
     mtu: Mtu,
     controller: Controller,
     pacer: Pacer,
@@ -65,6 +71,7 @@ impl Recovery {
             flight: Flight::default(),
             loss: Loss::default(),
             uncongested_loss: Loss::default(),
+            startup_ended_at: None,
             mtu: Mtu::default(),
             controller: Controller::new(congestion, now, &delay),
             pacer: Pacer::default(),
@@ -150,7 +157,7 @@ impl Recovery {
     pub(super) fn request_send(&mut self, now: Time, class: Class) -> Allowance {
         let mut window = self.controller.window();
         match class {
-            Class::Bulk => self.pacer.note_wakeup(now),
+            Class::Bulk => self.pacer.note_wakeup(now, |stall| self.controller.handle_stall(now, stall)),
             // The window and the pace stretch a little, so that a call does not wait for a download
             // that has used them up. The download pays it back.
             Class::Interactive => window += window / 4 + 2 * DATAGRAM,
@@ -220,6 +227,7 @@ impl Recovery {
         mut resolve: impl FnMut(SentFrame, bool),
     ) -> Result<AckEvent, DropReason> {
         let largest = self.flight.largest_in(ack)?;
+        let acked_at = health.acked_at().unwrap_or_default();
         let mut event = AckEvent::new(now, health.silence().is_some());
         let timed = self.flight.handle_ack(now, ack, largest, self.delay.rtt(), |sent, verdict| {
             record_verdict(sent, verdict, &mut self.mtu, &mut event);
@@ -245,7 +253,8 @@ impl Recovery {
             self.probe_afresh(now);
         }
         if let Some(silence) = health.silence().filter(|silence| own && largest >= silence.first_number) {
-            if now - silence.since > RESTART_AFTER.max(self.delay.min_rtt() * RESTART_AFTER_ROUNDS) {
+            let unacked = now - silence.since.max(acked_at);
+            if unacked > RESTART_AFTER.max(self.delay.min_rtt() * RESTART_AFTER_ROUNDS) {
                 self.restart_controller(now);
             }
             health.validate(now);
@@ -271,8 +280,16 @@ impl Recovery {
         let lost = i64::from(declared) - i64::from(event.late);
         self.loss.record(event.now, arrived, lost);
         event.in_flight = self.flight.bytes();
+        let starting = !self.controller.filled_pipe();
         self.controller.handle_ack(event, &self.delay);
-        if !self.controller.queue_may_overflow() {
+        if starting && self.controller.filled_pipe() {
+            self.startup_ended_at = Some(event.now);
+        }
+        let newest = event.sample.map_or(Time::ZERO, |sample| sample.sent_at);
+        let settled = self.startup_ended_at.take_if(|ended_at| newest > *ended_at).is_some();
+        if settled && self.uncongested_loss.share() > OVERSHOOT_LOSS {
+            self.uncongested_loss = Loss::default();
+        } else if !self.controller.queue_may_overflow() {
             self.uncongested_loss.record(event.now, arrived, lost);
         }
     }

@@ -9,6 +9,7 @@ use super::jitter_probe::Level;
 use super::params::*;
 use super::queue::QueueEstimator;
 use super::sampler::{RateSample, RateSampler};
+use super::stalls::Stalls;
 use super::target::Target;
 use crate::session::congestion::{AckEvent, Sample};
 use crate::session::delay::DelayEstimator;
@@ -40,6 +41,7 @@ pub(super) struct Bottleneck {
     queue: QueueEstimator,
     target: Target,
     bandwidth: Bandwidth,
+    stalls: Stalls,
     /// Whether we send enough for the queue to concern us.
     contributing: bool,
     /// By how much jitter has lengthened the sample span, and with it the delay of the control loop.
@@ -61,6 +63,7 @@ impl Bottleneck {
             queue: QueueEstimator::new(now),
             target: Target::default(),
             bandwidth: Bandwidth::new(rtt),
+            stalls: Stalls::default(),
             contributing: false,
             lag: Duration::ZERO,
             overflows: 0,
@@ -93,6 +96,11 @@ impl Bottleneck {
     /// What jitter adds to the time that it takes to see the effect of a change.
     pub(super) fn lag(&self) -> Duration {
         self.lag
+    }
+
+    /// The most that may be under way in startup.
+    pub(super) fn startup_window(&self) -> f64 {
+        FIRST_FLIGHT as f64 + STARTUP_WINDOW_GROWTH * self.sampler.delivered() as f64
     }
 
     pub(super) fn variation(&self) -> Duration {
@@ -136,6 +144,22 @@ impl Bottleneck {
     pub(super) fn count(&mut self, ack: &AckEvent) {
         self.sampler.count_delivered(ack.arrived_bytes);
         self.target.record_sizes(ack);
+        self.target.set_reserve(if self.is_crowded() {
+            Duration::ZERO
+        } else {
+            self.stalls.reserve(ack.now)
+        });
+    }
+
+    /// This host has sent nothing for `stall`. Returns how much of that is worth making up for. The link idled
+    /// through the rest, and that time is gone.
+    pub(super) fn handle_stall(&mut self, now: Time, stall: Duration) -> Duration {
+        self.stalls.record(now, stall.saturating_sub(self.target.queue(self.bandwidth())));
+        if self.is_crowded() { CROWDED_CATCH_UP.of(self.target()) } else { self.target() }
+    }
+
+    fn is_crowded(&self) -> bool {
+        self.overflows >= CROWDED_OVERFLOWS
     }
 
     /// `None` if the sample has been overtaken by a later one.
@@ -198,7 +222,7 @@ impl Bottleneck {
     ) -> Load {
         let app_limited = conditions.allowance.is_app_limited(rates.sent);
         self.contributing = rates.served.bytes_in(self.queue()) >= LEAST_QUEUED_BYTES || !app_limited;
-        let load = self.load(app_limited, conditions);
+        let load = self.load(app_limited, rates, conditions);
         self.bandwidth.update(Evidence::Sample(Measurement {
             rates,
             load,
@@ -212,14 +236,14 @@ impl Bottleneck {
         load
     }
 
-    fn load(&self, app_limited: bool, conditions: Conditions) -> Load {
+    fn load(&self, app_limited: bool, rates: RateSample, conditions: Conditions) -> Load {
         let light = app_limited && self.queue() < self.target();
         let draining = conditions.drain.is_running() && self.queue() < self.target() * BUSY_TARGETS_IN_DRAIN;
         if !self.queue_exceeds(BUSY_QUEUE) || light || draining {
             Load::Idle
         } else if conditions.filled_pipe {
             Load::Busy
-        } else if self.queue_exceeds(1.0) && self.queue() > self.startup_noise() {
+        } else if self.queue_exceeds(1.0) && self.queue() > self.startup_noise(rates) {
             Load::JustFilled
         } else {
             Load::Idle
@@ -227,8 +251,10 @@ impl Bottleneck {
     }
 
     /// The standing delay that does not end startup, since it may be jitter which no probe has measured yet.
-    fn startup_noise(&self) -> Duration {
-        (self.variation() * STARTUP_VARIATIONS).min(MAX_STARTUP_NOISE.of(self.flight_time(Duration::ZERO)))
+    fn startup_noise(&self, rates: RateSample) -> Duration {
+        let most = MAX_STARTUP_NOISE.of(self.flight_time(Duration::ZERO));
+        let saturated = rates.served < rates.sent * SATURATED_BELOW;
+        if saturated { most.min(self.variation() * STARTUP_VARIATIONS) } else { most }
     }
 
     /// `jitter_floor` is a standing delay that the round has shown to be no queue. While we are `probing`, the

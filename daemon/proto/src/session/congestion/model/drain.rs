@@ -165,7 +165,9 @@ impl DrainProbe {
         if standing || again || refilled || routine || invited {
             let doublings = if routine && !standing && !again { self.doublings } else { 0 };
             self.doublings = (doublings + 1).min(MAX_PAUSE_DOUBLINGS);
-            let wanted = PAUSE_OF_QUEUE.of(queue) * (1 << doublings)
+            // The standing queue lags behind one that is refilling.
+            let expected = if refilled { queue.max(target) } else { queue };
+            let wanted = PAUSE_OF_QUEUE.of(expected) * (1 << doublings)
                 + self.base_fell.take().unwrap_or_default() * BASE_FELL_GROWTH;
             let end = now + wanted.min(MAX_PAUSE.max(target * MAX_PAUSE_TARGETS));
             self.pause =

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::allowance::Allowance;
+use super::bursts::Bursts;
 use super::params::*;
 use crate::session::congestion::AckEvent;
 use crate::{Rate, Time};
@@ -53,6 +55,11 @@ impl Tally {
         self.count * other.bursts >= MISSING_BURSTS * other.count
     }
 
+    /// How many datagrams that takes.
+    pub(super) fn shows_within(self) -> f64 {
+        MISSING_BURSTS * self.count / self.bursts
+    }
+
     /// By how much this loss is above `usual`, less what chance explains: a test of two proportions.
     pub(super) fn excess(self, usual: Tally) -> f64 {
         let (count, usual_count) = (self.count.max(1.0), usual.count.max(1.0));
@@ -66,6 +73,7 @@ impl Tally {
     }
 }
 
+/// The rates are those within its bursts, if the flow sent little besides.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Epoch {
     pub(super) tally: Tally,
@@ -81,6 +89,17 @@ struct Open {
     sent_total: u64,
     delivered: u64,
     tally: Tally,
+    bursts: Bursts,
+}
+
+/// How an epoch is taken.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Terms {
+    pub(super) rtt: Duration,
+    /// So many datagrams will do, if none is lost.
+    pub(super) enough: Option<f64>,
+    /// What bursts are judged by. In startup they are not, since they pass as they are.
+    pub(super) allowance: Option<Allowance>,
 }
 
 #[derive(Default)]
@@ -95,8 +114,12 @@ impl Epochs {
         *self = Epochs { from: now, open: None };
     }
 
-    /// The epoch that `ack` completes, if any. In a `hurry` a short one will do if it lost nothing.
-    pub(super) fn gather(&mut self, ack: &AckEvent, rtt: Duration, hurry: bool) -> Option<Epoch> {
+    /// The epoch that `ack` completes, if any.
+    pub(super) fn gather(
+        &mut self,
+        ack: &AckEvent,
+        Terms { rtt, enough, allowance }: Terms,
+    ) -> Option<Epoch> {
         if let Some(open) = &mut self.open {
             open.tally.add(Tally::of(ack));
             open.delivered += ack.arrived_bytes;
@@ -109,21 +132,27 @@ impl Epochs {
             sent_total: sample.sent_total,
             delivered: 0,
             tally: Tally::default(),
+            bursts: Bursts::after(&sample),
         };
-        let open = *self.open.get_or_insert(next);
+        let open = self.open.get_or_insert(next);
+        allowance.into_iter().for_each(|allowance| open.bursts.record(&sample, allowance));
+        let open = *open;
         let span = sent_at - open.sent_at;
         let reaches = |time: Duration, count: f64| span >= rtt.max(time) && open.tally.count >= count;
         let complete = reaches(EPOCH_TIME, EPOCH_DATAGRAMS)
             || reaches(SLOW_EPOCH_TIME, SLOW_EPOCH_DATAGRAMS)
-            || hurry && open.tally.lost <= 0.0 && reaches(Duration::ZERO, SLOW_EPOCH_DATAGRAMS);
+            || enough.is_some_and(|count| open.tally.lost <= 0.0 && reaches(Duration::ZERO, count));
         if !complete {
             return None;
         }
         self.open = Some(next);
-        Some(Epoch {
-            tally: open.tally,
-            sent: Rate::of(sample.sent_total.saturating_sub(open.sent_total) as f64, span),
-            delivered: Rate::of(open.delivered as f64, (arrived_at - open.arrived_at).max(span)),
-        })
+        let (tally, bytes) = (open.tally, sample.sent_total.saturating_sub(open.sent_total) as f64);
+        let mean = Rate::of(bytes, span);
+        let app_limited = allowance.is_some_and(|allowance| allowance.is_app_limited(mean));
+        let (sent, delivered) = match open.bursts.rate(bytes).filter(|_| app_limited) {
+            Some(sent) => (sent, sent * (1.0 - tally.loss())),
+            None => (mean, Rate::of(open.delivered as f64, (arrived_at - open.arrived_at).max(span))),
+        };
+        Some(Epoch { tally, sent, delivered })
     }
 }

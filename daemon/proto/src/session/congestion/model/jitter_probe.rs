@@ -26,11 +26,19 @@ pub(super) struct JitterProbe {
     phase: Phase,
     /// The rounds to wait for the next.
     interval: u32,
+    gain: f64,
+    /// At the end of startup's last round.
+    startup_level: Option<Level>,
 }
 
 impl JitterProbe {
     pub(super) fn new() -> JitterProbe {
-        JitterProbe { phase: Phase::Waiting { rounds: 0 }, interval: MIN_JITTER_PROBE_INTERVAL }
+        JitterProbe {
+            phase: Phase::Waiting { rounds: 0 },
+            interval: MIN_JITTER_PROBE_INTERVAL,
+            gain: JITTER_PROBE_GAIN,
+            startup_level: None,
+        }
     }
 
     pub(super) fn is_running(&self) -> bool {
@@ -38,7 +46,18 @@ impl JitterProbe {
     }
 
     pub(super) fn extra_gain(&self) -> f64 {
-        if matches!(self.phase, Phase::Running { rounds: 0, .. }) { JITTER_PROBE_GAIN } else { 0.0 }
+        if matches!(self.phase, Phase::Running { rounds: 0, .. }) { self.gain } else { 0.0 }
+    }
+
+    /// The share by which the window grows, until all that the probe sent has been heard of.
+    pub(super) fn extra_window(&self) -> f64 {
+        if self.is_running() { self.gain } else { 0.0 }
+    }
+
+    /// Returns the standing delay of the round before, if this one has shown it to be no queue.
+    pub(super) fn end_startup_round(&mut self, level: Level) -> Option<Duration> {
+        let before = self.startup_level.replace(level)?;
+        (level.rate > before.rate * OUTGROWN).then_some(before.queue)
     }
 
     pub(super) fn record(&mut self, level: Level) {
@@ -81,12 +100,17 @@ impl JitterProbe {
         rtt: Duration,
         variation: Duration,
     ) -> Option<Duration> {
-        let shown = JITTER_PROBE_GAIN * JITTER_PROBE_SHOWN;
+        let shown = self.gain * JITTER_PROBE_SHOWN;
         let no_queue = peak.rate >= before.rate * (1.0 + shown)
             && peak.queue < before.queue + rtt.mul_f64(shown) + variation;
-        self.interval = match no_queue {
+        // Where a large step does not fit, a small one may.
+        self.interval = match no_queue || self.gain > JITTER_PROBE_GAIN {
             true => MIN_JITTER_PROBE_INTERVAL,
             false => (self.interval * JITTER_PROBE_BACKOFF).min(MAX_JITTER_PROBE_INTERVAL),
+        };
+        self.gain = match no_queue {
+            true => (self.gain * JITTER_PROBE_GROWTH).min(MAX_JITTER_PROBE_GAIN),
+            false => JITTER_PROBE_GAIN,
         };
         self.cancel();
         no_queue.then_some(before.queue)

@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::allowance::Allowance;
-use super::epoch::{Epoch, Epochs, Tally};
+use super::epoch::{Epoch, Epochs, Tally, Terms};
 use super::loss_probe::{LossProbe, Verdict};
 use super::params::*;
 use super::rate_limit::RateLimit;
@@ -61,9 +61,9 @@ impl LossMonitor {
         self.jumped
     }
 
-    /// The epoch that `ack` completes, if any. In a `hurry` a short one will do if it lost nothing.
-    pub(super) fn gather(&mut self, ack: &AckEvent, rtt: Duration, hurry: bool) -> Option<Epoch> {
-        self.epochs.gather(ack, rtt, hurry)
+    /// The epoch that `ack` completes, if any.
+    pub(super) fn gather(&mut self, ack: &AckEvent, terms: Terms) -> Option<Epoch> {
+        self.epochs.gather(ack, terms)
     }
 
     /// The rate changes now: the next epoch begins with what is sent at the new one.
@@ -94,7 +94,7 @@ impl LossMonitor {
         if excess <= SUSPECT_LOSS {
             self.accept(epoch, limit, app_limited);
             return (!app_limited && self.is_reprobe_due(now, rtt))
-                .then(|| self.probe(Tally::clean(PRESUMED_CLEAN), false));
+                .then(|| Event::LossSuspected(LossProbe::routine(&self.kept[..SUSPECT_EPOCHS])));
         }
         self.suspects += 1;
         let same_limit = self.suspects == 1 && epoch.delivered > self.best_delivered() * SAME_LIMIT;
@@ -120,12 +120,15 @@ impl LossMonitor {
                 self.random = all;
                 Event::LossWasRandom
             }
+            Verdict::Both(random) => {
+                self.random = random;
+                Event::LossWasCongestion(self.tentative_limit())
+            }
             Verdict::Congestion { left, confirmed, .. } => {
                 if self.random.excess(left) > 0.0 {
                     self.random = left;
                 }
-                let tentative = RateLimit::under(self.best_delivered(), self.random()).tentative();
-                Event::LossWasCongestion(confirmed.map_or(tentative, RateLimit::at))
+                Event::LossWasCongestion(confirmed.map_or(self.tentative_limit(), RateLimit::at))
             }
         };
         self.recent = self.random;
@@ -152,6 +155,10 @@ impl LossMonitor {
 
     fn probe(&self, random: Tally, limited: bool) -> Event {
         Event::LossSuspected(LossProbe::new(&self.kept[..SUSPECT_EPOCHS], random, limited))
+    }
+
+    fn tentative_limit(&self) -> RateLimit {
+        RateLimit::under(self.best_delivered(), self.random()).tentative()
     }
 
     fn keep(&mut self, epoch: Epoch) {

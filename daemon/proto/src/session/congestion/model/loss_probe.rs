@@ -13,10 +13,20 @@ pub(super) struct LossProbe {
     /// The loss since slowing down, and the epochs that it covers.
     after: Tally,
     epochs: usize,
-    /// Whether it follows on from another probe.
-    repeated: bool,
+    step: Step,
     /// Whether there was a limit already, which this probe would confirm.
     limited: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Step {
+    /// It checks loss that has been found random before.
+    Routine,
+    First,
+    /// It follows on from other probes, one of which may have `relieved` much of the loss beyond doubt.
+    Repeated {
+        relieved: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +41,9 @@ pub(super) enum Verdict {
     },
     /// The loss stayed.
     Random(Tally),
-    /// Half of it went, and the rest may go too.
+    /// A part went, and this stayed.
+    Both(Tally),
+    /// It may go, or the rest of it may, at a lower rate still.
     Repeat(LossProbe),
 }
 
@@ -45,38 +57,55 @@ impl LossProbe {
         let delivered = newest.delivered.max(middle.delivered);
         let rate =
             (delivered * (PROBE_OF_DELIVERED / (1.0 - random.loss()))).min(newest.sent * PROBE_OF_SENT);
-        LossProbe { rate, before, random, after: Tally::default(), epochs: 0, repeated: false, limited }
+        LossProbe { rate, before, random, after: Tally::default(), epochs: 0, step: Step::First, limited }
+    }
+
+    /// Tests all the loss of `recent` epochs afresh.
+    pub(super) fn routine(recent: &[Epoch]) -> LossProbe {
+        LossProbe { step: Step::Routine, ..LossProbe::new(recent, Tally::clean(PRESUMED_CLEAN), false) }
     }
 
     pub(super) fn rate(&self) -> Rate {
         self.rate
     }
 
+    /// How many more datagrams, if none is lost, would show that the loss has gone.
+    pub(super) fn datagrams_needed(&self) -> f64 {
+        (self.before.shows_within() - self.after.count()).max(SHORT_EPOCH_DATAGRAMS)
+    }
+
     pub(super) fn judge(&mut self, epoch: Epoch) -> Verdict {
         self.after.add(epoch.tally);
         self.epochs += 1;
-        let LossProbe { before, after, random, repeated, .. } = *self;
+        let LossProbe { before, after, random, step, .. } = *self;
+        let repeated = matches!(step, Step::Repeated { .. });
+        let relieved = step == Step::Repeated { relieved: true };
 
         // Each repeat is another chance of a fluke, so it must show more.
         let halved =
             after.loss() < before.loss().midpoint(random.loss()) && (!repeated || before.excess(after) > 0.0);
-        let gone = halved && after.excess(random) <= 0.0;
-        if gone && !after.would_show(before) && self.epochs < MAX_PROBE_EPOCHS {
+        let none_left = after.excess(random) <= 0.0;
+        if halved && none_left && !after.would_show(before) && self.epochs < MAX_PROBE_EPOCHS {
             Verdict::Pending
-        } else if gone {
+        } else if halved && none_left {
             let certain = before.excess(after) > SUSPECT_LOSS;
-            Verdict::Congestion {
-                left: after,
-                certain,
-                confirmed: (certain && self.limited).then_some(self.rate),
-            }
+            let confirmed = (certain && self.limited).then_some(self.rate);
+            Verdict::Congestion { left: after, certain, confirmed }
+        } else if relieved && none_left {
+            Verdict::Congestion { left: after, certain: true, confirmed: None }
         } else if halved {
-            let slower = LossProbe::new(&[epoch], random, self.limited);
-            Verdict::Repeat(LossProbe { repeated: true, ..slower })
+            self.repeat(epoch, relieved || before.excess(after) > ALARMING_LOSS)
+        } else if step == Step::First && after.loss() > DOUBTFUL_LOSS && !none_left {
+            self.repeat(epoch, false)
         } else {
             let mut all = before;
             all.add(after);
-            Verdict::Random(all)
+            if relieved { Verdict::Both(all) } else { Verdict::Random(all) }
         }
+    }
+
+    fn repeat(&self, epoch: Epoch, relieved: bool) -> Verdict {
+        let slower = LossProbe::new(&[epoch], self.random, self.limited);
+        Verdict::Repeat(LossProbe { step: Step::Repeated { relieved }, ..slower })
     }
 }

@@ -9,6 +9,7 @@
 mod allowance;
 mod bandwidth;
 mod bottleneck;
+mod bursts;
 mod competition;
 mod cubic;
 mod drain;
@@ -22,6 +23,7 @@ mod params;
 mod queue;
 mod rate_limit;
 mod sampler;
+mod stalls;
 mod state;
 mod target;
 #[cfg(test)]
@@ -34,6 +36,7 @@ use self::allowance::Allowance;
 use self::bottleneck::{Bottleneck, Conditions};
 use self::competition::Competition;
 use self::drain::{DrainProbe, Finding};
+use self::epoch::Terms;
 use self::growth::{Growth, Round};
 use self::jitter_probe::{JitterProbe, Level};
 use self::loss::LossMonitor;
@@ -41,7 +44,7 @@ use self::loss_probe::Verdict;
 use self::params::*;
 use self::sampler::RateSample;
 use self::state::{Event, State};
-use super::{AckEvent, Sample};
+use super::{AckEvent, CatchUp, Sample};
 use crate::session::delay::DelayEstimator;
 use crate::{Rate, Time};
 
@@ -89,25 +92,32 @@ impl Model {
         if ack.lost > 0 && self.state.filled_pipe() {
             self.bottleneck.handle_loss(now, rtt);
         }
+        let terms =
+            Terms { rtt, enough: None, allowance: self.state.filled_pipe().then_some(self.allowance) };
         let event = match &mut self.state {
             State::Startup | State::Cruise => {
-                let epoch = self.loss.gather(ack, rtt, false);
+                let epoch = self.loss.gather(ack, terms);
                 epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowance, rtt, None))
             }
             State::RateLimited(limit) => {
-                let epoch = self.loss.gather(ack, rtt, limit.is_rising_fastest());
+                let enough = limit.is_rising_fastest().then_some(SHORT_EPOCH_DATAGRAMS);
+                let epoch = self.loss.gather(ack, Terms { enough, ..terms });
                 epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowance, rtt, Some(limit)))
             }
-            State::LossProbe { probe, .. } => self.loss.gather(ack, rtt, false).and_then(|epoch| {
-                let verdict = probe.judge(epoch);
-                overflowed = match verdict {
-                    Verdict::Congestion { certain, .. } => certain,
-                    // Others may have taken up what the probe gave way.
-                    Verdict::Random(all) => all.loss() > HEAVY_LOSS && self.bottleneck.is_near_peak(),
-                    Verdict::Pending | Verdict::Repeat(_) => false,
-                };
-                self.loss.conclude(now, epoch, verdict)
-            }),
+            State::LossProbe { probe, .. } => {
+                let epoch = self.loss.gather(ack, Terms { enough: Some(probe.datagrams_needed()), ..terms });
+                epoch.and_then(|epoch| {
+                    let verdict = probe.judge(epoch);
+                    overflowed = match verdict {
+                        Verdict::Congestion { certain, .. } => certain,
+                        // Others may have taken up what the probe gave way.
+                        Verdict::Random(all) => all.loss() > HEAVY_LOSS && self.bottleneck.is_near_peak(),
+                        Verdict::Both(_) => true,
+                        Verdict::Pending | Verdict::Repeat(_) => false,
+                    };
+                    self.loss.conclude(now, epoch, verdict)
+                })
+            }
             State::Competitive { competition, .. } => {
                 let sent = Rate::of(ack.in_flight as f64 + ack.arrived_bytes as f64, rtt);
                 competition.handle_ack(ack, rtt, self.loss.random(), self.allowance.is_app_limited(sent));
@@ -149,7 +159,10 @@ impl Model {
 
     fn grow(&mut self, now: Time, sample: &Sample, rates: RateSample, min_rtt: Duration) {
         let bottleneck = &self.bottleneck;
-        self.jitter_probe.record(Level { queue: bottleneck.queue(), rate: rates.served });
+        // A full buffer keeps its delay too, so what it drops must not count as having come through.
+        let passed = rates.served.min(rates.delivered * (1.0 / (1.0 - self.loss.random())));
+        let level = Level { queue: bottleneck.queue(), rate: passed };
+        self.jitter_probe.record(level);
         if self.drain.is_running() || bottleneck.queue_exceeds(FULL_QUEUE) {
             self.growth.stop();
         }
@@ -168,6 +181,8 @@ impl Model {
         let probing = self.drain.is_running() || self.jitter_probe.is_running();
         let doubtful = bottleneck.maybe_jitter().filter(|_| !round.app_limited);
         let jitter_floor = self.jitter_probe.end_round(doubtful, min_rtt, bottleneck.variation());
+        let outgrown = self.jitter_probe.end_startup_round(level).filter(|_| !self.state.filled_pipe());
+        let jitter_floor = jitter_floor.or(outgrown.filter(|floor| *floor > bottleneck.target()));
         let slack_limit = self.state.proven_limit().is_some_and(|limit| limit.is_slack());
         if slack_limit && self.loss.is_clear() && bottleneck.queue() >= bottleneck.target() {
             self.transition(Event::QueueWithoutLoss);
@@ -191,6 +206,12 @@ impl Model {
         let seen = self.bottleneck.observe(now, rtt);
         let Some(finding) = self.drain.observe(&seen, sample) else { return };
         match finding {
+            // Jitter moves the delay after a pause by chance. The jitter probe must tell.
+            Finding::Rival
+                if self.state.competition().is_none() && self.bottleneck.maybe_jitter().is_some() =>
+            {
+                return;
+            }
             Finding::Rival => return self.compete(now, rtt, rtt.min(min_rtt + seen.queue)),
             Finding::LongerPath(by) => self.bottleneck.handle_longer_path(now, by),
             Finding::Ours => self.bottleneck.handle_own_queue(),
@@ -227,14 +248,16 @@ impl Model {
             return;
         }
         let rate = self.limited(self.bottleneck.bandwidth() * self.gain(rtt));
+        // The second bound is quicker to forget a backlog that has cleared.
+        let flight_time =
+            self.bottleneck.flight_time(rtt).min(delay.ack_latency() + self.bottleneck.target());
+        let window = |backed: Rate| backed.bytes_in(flight_time) * WINDOW_GAIN;
         // The window bounds the queue that builds before a stall or an overshoot is known, so after startup it
         // follows the estimate and not the gain.
-        let backed = match (self.state.filled_pipe(), self.jitter_probe.is_running()) {
-            (false, _) => rate,
-            (true, true) => self.capacity() * (1.0 + JITTER_PROBE_GAIN),
-            (true, false) => self.capacity(),
+        let window = match self.state.filled_pipe() {
+            true => window(self.capacity() * (1.0 + self.jitter_probe.extra_window())),
+            false => window(rate).min(self.bottleneck.startup_window()),
         };
-        let window = backed.bytes_in(self.bottleneck.flight_time(rtt)) * WINDOW_GAIN;
         self.allowance = Allowance::new(rate, window, delay.ack_latency());
     }
 
@@ -288,6 +311,10 @@ impl Model {
 
     pub(crate) fn queue(&self) -> Duration {
         self.bottleneck.queue()
+    }
+
+    pub(crate) fn handle_stall(&mut self, now: Time, stall: Duration) -> CatchUp {
+        CatchUp { time: self.bottleneck.handle_stall(now, stall), max_rate: self.state.max_rate() }
     }
 
     pub(crate) fn drain_until(&self) -> Time {

@@ -25,14 +25,20 @@ const fn ms(millis: u64) -> Duration {
 pub(super) const INITIAL_WINDOW: f64 = 12.0;
 /// On a very short path that would be gigabits, which nothing has shown yet.
 pub(super) const MAX_INITIAL_RATE: Rate = Rate::from_mbit(100.0);
-/// An inner TCP doubles each round trip, and leaves slow start for good if it meets a queue, so the
-/// tunnel must stay well ahead of it.
-pub(super) const STARTUP_GAIN: f64 = 3.0;
+/// An inner flow doubles each round trip, and may leave slow start for good if it meets a queue, so the
+/// tunnel must stay ahead of it.
+pub(super) const STARTUP_GAIN: f64 = 2.5;
 /// The pace is this many times higher still, so that the flow's bursts pass as they are: spread out,
 /// their acks would look to it like those of a full link.
-pub(super) const STARTUP_BURST_GAIN: f64 = 4.0;
+pub(super) const STARTUP_BURST_GAIN: f64 = 2.0;
+/// The window is no more than this, and this many times what has arrived: the first estimate is a guess, and
+/// a slow link would take seconds to work off what that alone allows.
+pub(super) const FIRST_FLIGHT: usize = 24 * DATAGRAM;
+pub(super) const STARTUP_WINDOW_GROWTH: f64 = 2.0;
 /// A queue under this many of the delay's variations does not end startup: an early end costs a jittery link seconds.
 pub(super) const STARTUP_VARIATIONS: u32 = 4;
+/// Nor does one while more than this share of what is sent is served: jitter delays datagrams, but keeps their rate.
+pub(super) const SATURATED_BELOW: f64 = 0.75;
 /// One of this share of a round trip always does, since a call waits in it.
 pub(super) const MAX_STARTUP_NOISE: Ratio = Ratio(1, 2);
 
@@ -191,6 +197,19 @@ pub(super) const NOISE_VARIATIONS: u32 = 8;
 /// The link is under load again this share of a span after a pause.
 pub(super) const REFILLED_AFTER: Ratio = Ratio(5, 4);
 
+// Stalls of this host
+
+/// The time by which they have outlasted the usual queue fades over this long.
+pub(super) const STALL_MEMORY: Duration = Duration::from_secs(1);
+/// The queue is longer by this share of that time, so that the link stays busy through the next one.
+pub(super) const STALL_RESERVE: f64 = 0.2;
+/// With the target, this much outlasts most of a hypervisor's slices. More would only delay a call.
+pub(super) const MAX_STALL_RESERVE: Duration = ms(7);
+/// After this many overflows in a row there is no room for it: a loss-based flow has the rest of the buffer.
+pub(super) const CROWDED_OVERFLOWS: u32 = 2;
+/// A stall is made up for as far as refills the queue to its target, and then only to this share of it.
+pub(super) const CROWDED_CATCH_UP: Ratio = Ratio(1, 10);
+
 // Growth
 
 /// A round in which the queue reaches this share of its target has found the capacity.
@@ -214,6 +233,11 @@ pub(super) const JITTER_PROBE_BACKOFF: u32 = 4;
 pub(super) const MAX_JITTER_PROBE_INTERVAL: u32 = 64;
 /// Its extra gain. A real queue then grows by a fifth of a round trip, which shows through the noise.
 pub(super) const JITTER_PROBE_GAIN: f64 = 0.2;
+/// It is multiplied by this after each probe that finds room, up to the second figure.
+pub(super) const JITTER_PROBE_GROWTH: f64 = 2.0;
+pub(super) const MAX_JITTER_PROBE_GAIN: f64 = 0.8;
+/// Startup is a probe too: a round's delay was no queue if the next gets this many times its rate through.
+pub(super) const OUTGROWN: f64 = 1.25;
 /// It is judged after this many rounds: one to send, one to be acked, and one for the standing delay.
 pub(super) const JITTER_PROBE_ROUNDS: u32 = 3;
 /// The link had room if this share of the extra came through, and the queue took less than this share of it,
@@ -277,6 +301,10 @@ pub(super) const EPOCH_DATAGRAMS: f64 = 100.0;
 /// On a slow link, fewer must do after this long.
 pub(super) const SLOW_EPOCH_TIME: Duration = Duration::from_secs(1);
 pub(super) const SLOW_EPOCH_DATAGRAMS: f64 = 25.0;
+/// An epoch without loss may end with as few as this, if that is all that a waiting decision needs.
+pub(super) const SHORT_EPOCH_DATAGRAMS: f64 = 8.0;
+/// A flow that is app-limited on the whole still meets a limit, if it sends this share of its bytes in bursts.
+pub(super) const BURSTY_SHARE: f64 = 0.5;
 /// Two shares of loss differ if they are this many standard deviations apart: one false alarm in forty.
 pub(super) const LOSS_DEVIATIONS: f64 = 2.0;
 /// No share of loss is taken for more than this, since rates are divided by the rest.
@@ -319,6 +347,9 @@ pub(super) const PROBE_OF_SENT: f64 = 0.87;
 pub(super) const MISSING_BURSTS: f64 = 5.0;
 /// A probe costs throughput, so it waits for that for this many epochs at most.
 pub(super) const MAX_PROBE_EPOCHS: usize = 6;
+/// New loss above this share must stay through a second, slower probe: a policer's refilled bucket can make the
+/// first too fast, and to take its drops for random would flood it for good.
+pub(super) const DOUBTFUL_LOSS: f64 = 0.2;
 /// Random loss above this share is worth probing again, in case a verdict was wrong.
 pub(super) const REPROBE_LOSS: f64 = 0.03;
 /// That happens seldom enough to cost under 1%.

@@ -42,6 +42,11 @@ impl RateSampler {
         self.delivered += bytes;
     }
 
+    /// Bytes that have arrived so far.
+    pub(super) fn delivered(&self) -> u64 {
+        self.delivered
+    }
+
     /// Whether the sample is about a later datagram than the last one.
     pub(super) fn is_new(&self, sample: &Sample) -> bool {
         self.marks.back().is_none_or(|last| sample.sent_total > last.sent)

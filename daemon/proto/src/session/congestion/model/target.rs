@@ -19,12 +19,19 @@ pub(super) struct Target {
     jitter: Jitter,
     /// The size of the larger datagrams of late.
     datagram: f64,
+    /// For stalls of this host.
+    reserve: Duration,
     shallow: Option<ShallowBuffer>,
 }
 
 impl Default for Target {
     fn default() -> Self {
-        Target { jitter: Jitter::default(), datagram: DATAGRAM as f64, shallow: None }
+        Target {
+            jitter: Jitter::default(),
+            datagram: DATAGRAM as f64,
+            reserve: Duration::ZERO,
+            shallow: None,
+        }
     }
 }
 
@@ -49,9 +56,9 @@ impl Target {
         self.queue(rate) + self.jitter()
     }
 
-    /// A shallow buffer has no room for a reserve against swings.
+    /// A shallow buffer has no room for a reserve against swings or stalls.
     pub(super) fn jitter(&self) -> Duration {
-        if self.is_shallow() { self.jitter.floor() } else { self.jitter.allowance() }
+        if self.is_shallow() { self.jitter.floor() } else { self.jitter.allowance().max(self.reserve) }
     }
 
     /// How far the delay goes up and down in a round.
@@ -86,6 +93,10 @@ impl Target {
     pub(super) fn record_sizes(&mut self, ack: &AckEvent) {
         let size = ack.arrived_bytes as f64 / f64::from((ack.arrived + ack.late).max(1));
         self.datagram = size.max(self.datagram * DATAGRAM_SIZE_KEPT);
+    }
+
+    pub(super) fn set_reserve(&mut self, reserve: Duration) {
+        self.reserve = reserve;
     }
 
     /// `variation` is how far the delay went up and down in the last round.

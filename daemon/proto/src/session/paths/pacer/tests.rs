@@ -18,13 +18,13 @@ fn bytes(allowance: Allowance) -> usize {
 }
 
 /// The bytes that a sender with a backlog gets out in 200 ms, if its host stalls once for `stall`.
-fn sent_with(stall: Duration) -> usize {
+fn sent_with(stall: Duration, allowed: CatchUp) -> usize {
     let mut pacer = Pacer::default();
     let mut stall = Some(stall);
     let mut now = START;
     let mut sent = 0;
     while now < START + US * 200_000 {
-        pacer.note_wakeup(now);
+        pacer.note_wakeup(now, |_| allowed);
         match pacer.request(now, RATE, Class::Bulk, false) {
             Allowance::NotBefore(at) => now = at + stall.take().unwrap_or_default(),
             allowance => {
@@ -89,7 +89,7 @@ fn only_a_wakeup_later_than_the_slack_doubles_the_pace() {
         let mut pacer = after_sending(Class::Bulk, 15_010);
         pacer.request(START, RATE, Class::Bulk, false);
         let now = START + US + late;
-        pacer.note_wakeup(now);
+        pacer.note_wakeup(now, |_| CatchUp::FULL);
         assert_eq!(pacer.with_catch_up(now, RATE), expected);
     }
 }
@@ -97,7 +97,17 @@ fn only_a_wakeup_later_than_the_slack_doubles_the_pace() {
 #[test]
 fn the_rate_is_kept_through_a_stall_of_up_to_50_ms_and_no_more_is_made_up() {
     for (stall_ms, lost_ms) in [(0, 0), (1, 0), (20, 0), (50, 0), (80, 30)] {
-        let sent = sent_with(US * 1000 * stall_ms);
+        let sent = sent_with(US * 1000 * stall_ms, CatchUp::FULL);
         assert!(sent.abs_diff((200 - lost_ms) * 10_000) < 50_000, "{stall_ms} ms: {sent}");
+    }
+}
+
+#[test]
+fn the_controller_bounds_how_long_and_how_fast_a_stall_is_made_up_for() {
+    let for_10_ms = CatchUp { time: US * 10_000, ..CatchUp::FULL };
+    let a_half_faster = CatchUp { max_rate: Some(RATE * 1.5), ..CatchUp::FULL };
+    for (allowed, lost_ms) in [(for_10_ms, 30), (a_half_faster, 20)] {
+        let sent = sent_with(US * 40_000, allowed);
+        assert!(sent.abs_diff((200 - lost_ms) * 10_000) < 50_000, "{allowed:?}: {sent}");
     }
 }

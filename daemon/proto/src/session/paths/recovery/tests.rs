@@ -95,6 +95,18 @@ fn the_controller_starts_afresh_after_a_silence_of_more_than_a_second() {
 }
 
 #[test]
+fn a_path_that_has_only_slowed_down_keeps_its_controller() {
+    let mut bench = Bench::new();
+    let now = bench.fall_silent() + MS * 3000;
+    let ping = bench.send(now - MS * 900, SentFrame::Other);
+    bench.ack(now - MS * 900, ping - 1, true);
+    let loaded_at = bench.recovery.loaded_at();
+    bench.ack(now, ping, true);
+    assert!(bench.health.is_responsive());
+    assert_eq!(bench.recovery.loaded_at(), loaded_at);
+}
+
+#[test]
 fn a_datagram_that_is_never_heard_of_leaves_the_window_after_ten_seconds() {
     let mut bench = Bench::new();
     bench.fall_silent();

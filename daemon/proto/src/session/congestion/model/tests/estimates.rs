@@ -8,6 +8,7 @@ use super::super::growth::{Growth, Round};
 use super::super::jitter::Jitter;
 use super::super::jitter_probe::{JitterProbe, Level};
 use super::super::sampler::RateSample;
+use super::super::stalls::Stalls;
 use super::super::target::Target;
 use super::bench::Link;
 use super::{assert_within, cruising, ms};
@@ -187,4 +188,38 @@ fn a_jitter_probe_finds_a_floor_only_if_more_came_through_and_the_delay_stayed()
         assert_eq!([(); 3].map(|()| probe.end_round(None, ms(100), ms(3))), [None, None, floor]);
         assert_eq!(wait(&mut probe), Some(next_in));
     }
+}
+
+#[test]
+fn jitter_probes_grow_bolder_while_they_find_room() {
+    let (mut probe, before) = (JitterProbe::new(), Level { queue: ms(8), rate: mbit(10.0) });
+    let gains = [20.0, 20.0, 20.0, 10.0, 10.0].map(|through| {
+        while !probe.is_running() {
+            probe.end_round(Some(before), ms(100), ms(3));
+        }
+        let gain = probe.extra_gain();
+        probe.record(Level { rate: mbit(through), ..before });
+        (0..3).for_each(|_| _ = probe.end_round(None, ms(100), ms(3)));
+        gain
+    });
+    assert_eq!(gains, [0.2, 0.4, 0.8, 0.8, 0.2]);
+}
+
+#[test]
+fn a_delay_in_startup_was_no_queue_if_the_next_round_got_a_quarter_more_through() {
+    for (rate, floor) in [(12.6, Some(ms(8))), (12.4, None)] {
+        let mut probe = JitterProbe::new();
+        assert_eq!(probe.end_startup_round(Level { queue: ms(8), rate: mbit(10.0) }), None);
+        assert_eq!(probe.end_startup_round(Level { queue: ms(30), rate: mbit(rate) }), floor);
+    }
+}
+
+#[test]
+fn stalls_earn_a_bounded_reserve_that_fades() {
+    let mut stalls = Stalls::default();
+    stalls.record(Time::ZERO, ms(20));
+    assert_eq!(stalls.reserve(Time::ZERO), ms(4));
+    (0..10).for_each(|_| stalls.record(Time::ZERO, ms(20)));
+    assert_eq!(stalls.reserve(Time::ZERO), ms(7));
+    assert!(stalls.reserve(Time::ZERO + ms(4000)) < ms(1));
 }

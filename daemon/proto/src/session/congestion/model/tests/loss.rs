@@ -1,7 +1,7 @@
 //! When loss is probed, the probe's verdicts, and the rate limit.
 
 use super::super::allowance::Allowance;
-use super::super::epoch::{Epoch, Epochs, Tally};
+use super::super::epoch::{Epoch, Epochs, Tally, Terms};
 use super::super::loss::LossMonitor;
 use super::super::loss_probe::{LossProbe, Verdict};
 use super::super::rate_limit::RateLimit;
@@ -132,6 +132,54 @@ fn loss_is_congestion_only_if_none_of_it_is_left() {
     assert!(matches!(verdict(0.101), Verdict::Random(_)));
 }
 
+/// The verdicts on 20% or more of loss, when the probes that follow each other leave these shares.
+fn verdict_after(before: f64, left: &[f64]) -> Verdict {
+    let first = Verdict::Repeat(LossProbe::new(&[epoch(10.0, before)], tally(MANY, 0.0, 1), false));
+    left.iter().fold(first, |verdict, left| {
+        let Verdict::Repeat(mut probe) = verdict else { panic!("{verdict:?}") };
+        probe.judge(epoch(probe.rate().mbit(), *left))
+    })
+}
+
+#[test]
+fn random_loss_behind_a_policer_does_not_hide_it() {
+    let verdict = verdict_after(0.7, &[0.01, 0.01]);
+    assert!(matches!(verdict, Verdict::Both(random) if (random.loss() - 0.01).abs() < 1e-3), "{verdict:?}");
+    assert!(matches!(verdict_after(0.04, &[0.01, 0.01]), Verdict::Random(_)));
+}
+
+#[test]
+fn new_heavy_loss_is_random_only_if_it_stays_through_two_probes() {
+    assert!(matches!(verdict_after(0.19, &[0.19]), Verdict::Random(_)));
+    assert!(matches!(verdict_after(0.21, &[0.21, 0.21]), Verdict::Random(_)));
+    assert!(matches!(verdict_after(0.36, &[0.33, 0.0]), Verdict::Congestion { .. }));
+    assert!(matches!(LossProbe::routine(&[epoch(10.0, 0.3)]).judge(epoch(6.0, 0.3)), Verdict::Random(_)));
+}
+
+#[test]
+fn a_probe_of_heavy_loss_needs_few_datagrams() {
+    let needed = |loss| LossProbe::new(&[epoch(10.0, loss)], tally(MANY, 0.0, 1), false).datagrams_needed();
+    assert_eq!([0.01, 0.25, 0.8].map(|loss| needed(loss).round()), [500.0, 20.0, 8.0]);
+}
+
+#[test]
+fn a_flow_that_sends_in_bursts_is_judged_by_their_rate() {
+    // 1,000 bytes go in each millisecond, which is all of the allowance, or in every fourth.
+    let sent_mbit = |sends: fn(u64) -> bool| {
+        let allowance = Some(Allowance::new(Rate::from_mbit(8.0), 1e9, ms(40)));
+        let (mut epochs, rtt) = (Epochs::default(), ms(40));
+        let epoch = (0..).filter(|millis| sends(*millis)).zip(1..).find_map(|(millis, count)| {
+            let (sent_at, sent_total) = (Time::ZERO + ms(millis), count * 1000);
+            let sample = Sample { sent_at, sent_total, one_way: rtt, ack_latency: rtt, rtt, size: 1000 };
+            let ack = AckEvent { arrived: 1, sample: Some(sample), ..AckEvent::default() };
+            epochs.gather(&ack, Terms { rtt, enough: None, allowance })
+        });
+        epoch.unwrap().sent.mbit()
+    };
+    assert_within(sent_mbit(|millis| millis % 40 < 10), 7.9, 8.1);
+    assert_within(sent_mbit(|millis| millis % 4 == 0), 1.9, 2.1);
+}
+
 #[test]
 fn a_second_such_verdict_confirms_the_probes_own_rate() {
     let mut probe = LossProbe::new(&[epoch(10.0, 0.2)], tally(MANY, 0.0, 1), true);
@@ -170,7 +218,7 @@ fn an_epoch_needs_a_round_trip_and_enough_datagrams() {
             let (sent_at, rtt) = (Time::ZERO + ms(*millis), ms(rtt));
             let sample = Sample { sent_at, sent_total: 0, one_way: rtt, ack_latency: rtt, rtt, size: 0 };
             let ack = AckEvent { arrived: 1, sample: Some(sample), ..AckEvent::default() };
-            epochs.gather(&ack, rtt, hurry).is_some()
+            epochs.gather(&ack, Terms { rtt, enough: hurry.then_some(8.0), allowance: None }).is_some()
         };
         (0..).step_by(gap as usize).find(ends).unwrap()
     };
