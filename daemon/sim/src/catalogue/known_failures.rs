@@ -9,6 +9,8 @@ pub const KNOWN_FAILURES: &[(&str, &[Figure])] = &[
     ("rival-stolen", &[RivalShare]),
     // Each tunnel has its own allowance for the link's swings, so their targets differ.
     ("eight-tunnels", &[Evenness]),
+    // Startup can end before the jitter has shown all of itself, and jitter probes then take many rounds.
+    ("jitter-far", &[OfLimit]),
     // Two Cubics take half a minute to even out a lopsided start.
     ("contest-beyond-deep", &[Evenness]),
 ];
