@@ -97,9 +97,9 @@ mod tests {
         let (mut thinning, mut acked, mut sent) = (Thinning::new(FIRST), 0, INITIAL_WINDOW);
         let mut rounds = Vec::new();
         while rounds.len() < count {
-            let mut passed = 0;
-            for segment in acked + 1..=sent {
-                acked = segment;
+            let (round_end, mut passed) = (sent, 0);
+            while acked < round_end {
+                acked += 1;
                 match judge(&mut thinning, ack(acked), sent) {
                     Verdict::Over => return (rounds, true),
                     Verdict::Drop => continue,
