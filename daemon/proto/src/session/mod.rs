@@ -333,7 +333,7 @@ impl Session {
         let recovered = self.receive(arrival, header.class, |receiver, sink| {
             receiver.handle_symbol(now, header, payload, sink)
         })?;
-        self.paths[arrival.path].record_recovered(recovered);
+        self.paths[arrival.path].record_symbol(now, header.class, recovered);
         self.note_traffic(arrival.now);
         Ok(())
     }

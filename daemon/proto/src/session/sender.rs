@@ -289,10 +289,12 @@ impl Sender {
         Class::ALL.into_iter().filter_map(|class| self.stream_abandon_due(class, deadline)).min()
     }
 
-    /// No bulk is given up while the peer keeps confirming some: the rest only waits its turn on a slowed link.
+    /// No bulk is given up while the peer keeps confirming some, or getting the repairs that it waits for: the rest
+    /// only waits its turn on a slowed link.
     fn stream_abandon_due(&self, class: Class, least: Duration) -> Option<Time> {
         let cut_at = self.streams[class].oldest()?;
-        let since = if class == Class::Bulk { cut_at.max(self.delivery.at) } else { cut_at };
+        let progress_at = self.delivery.at.max(self.streams[class].mended_at());
+        let since = if class == Class::Bulk { cut_at.max(progress_at) } else { cut_at };
         Some(since + self.deadline(class, least))
     }
 

@@ -54,6 +54,16 @@ pub const CASES: &[Case] = &[
         let link = Duplex::new(Curve::steps(30.0, &[(3.0, 0.3)]), 40.0).queue_packets(35).loss(0.1);
         Scenario::bulk([link]).measure(10.0, 30.0).least(OfLimit, 0.70)
     }),
+    // The answers to the client's pings wait behind ten seconds of the download.
+    ("rate-collapses-deep", |_| {
+        let link = Duplex::new(Curve::steps(30.0, &[(4.0, 0.3)]), 100.0).queue_packets(1000);
+        Scenario::bulk([link]).measure(5.0, 20.0).least(OfLimit, 0.70).most(StallMs, 2000.0)
+    }),
+    // Whole blocks are lost at the fall, and each takes longer to repair than a segment's deadline.
+    ("rate-collapses-shallow", |_| {
+        let link = Duplex::new(Curve::steps(30.0, &[(4.0, 0.2)]), 60.0).queue_packets(6);
+        Scenario::bulk([link]).measure(5.0, 35.0).least(OfLimit, 0.70)
+    }),
     ("huge-queue", |_| {
         download(modest().queue_ms(5000.0)).flow(Flow::call(VOICE_MS)).least(OfLimit, 0.85).most(P95Ms, 50.0)
     }),

@@ -15,6 +15,9 @@ const STRAGGLERS: Duration = Duration::from_secs(1);
 const FIRST_NEW_PORT: Duration = Duration::from_secs(4);
 const MAX_NEW_PORT_INTERVAL: Duration = Duration::from_secs(60);
 
+/// A download has ended once none of it has come for this long, which is many datagrams' time on any link.
+const DOWNLOAD_GAP: Duration = Duration::from_secs(1);
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Silence {
     pub since: Time,
@@ -31,6 +34,7 @@ pub(crate) struct Health {
     silence: Option<Silence>,
     responsive_since: Time,
     heard_at: Option<Time>,
+    bulk_heard_at: Time,
     acked_at: Option<Time>,
     asked_at: Time,
     unanswered_since: Option<Time>,
@@ -110,6 +114,10 @@ impl Health {
         self.unanswered_since = None;
     }
 
+    pub(super) fn hear_bulk(&mut self, now: Time) {
+        self.bulk_heard_at = now;
+    }
+
     pub(super) fn ask(&mut self, now: Time) {
         self.asked_at = now;
         self.unanswered_since.get_or_insert(now);
@@ -125,8 +133,11 @@ impl Health {
         }
     }
 
-    pub(super) fn new_port_due(&self) -> Option<Time> {
-        self.silence.map(|silence| silence.new_port_at)
+    /// The answers that are missed may be behind a download, in the queue of a link that has slowed down. All of that
+    /// is addressed to the present port, so a path that is `alone` keeps it while the download comes.
+    pub(super) fn new_port_due(&self, alone: bool) -> Option<Time> {
+        let kept_until = if alone { self.bulk_heard_at + DOWNLOAD_GAP } else { Time::ZERO };
+        self.silence.map(|silence| silence.new_port_at.max(kept_until))
     }
 
     pub(super) fn note_new_port_asked(&mut self, now: Time) {

@@ -405,7 +405,8 @@ impl Paths {
     fn next_new_port(&self) -> Option<(Time, usize)> {
         let has_port = |path: &Path| self.role == Role::Dialler && path.is_open() && !path.is_stream();
         let dialled = self.iter().enumerate().filter(|(_, path)| has_port(path));
-        dialled.filter_map(|(at, path)| Some((path.health().new_port_due()?, at))).min()
+        let alone = !self.iter().any(Path::works);
+        dialled.filter_map(|(at, path)| Some((path.health().new_port_due(alone)?, at))).min()
     }
 
     /// There is more to send than this path and the others carry. If it seems throttled, a dialler gives it a

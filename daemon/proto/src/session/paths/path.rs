@@ -537,9 +537,12 @@ impl Path {
         }
     }
 
-    /// A symbol that came over this path has recovered so many lost segments.
-    pub(crate) fn record_recovered(&mut self, segments: u64) {
-        self.counters.record_recovered(segments);
+    /// A symbol has come over this path, and has `recovered` so many lost segments.
+    pub(crate) fn record_symbol(&mut self, now: Time, class: Class, recovered: u64) {
+        self.counters.record_recovered(recovered);
+        if class == Class::Bulk {
+            self.health.hear_bulk(now);
+        }
     }
 
     pub(crate) fn keep_head(&mut self, number: u64, head: &[u8]) {

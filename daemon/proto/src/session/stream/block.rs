@@ -5,6 +5,11 @@ use std::ops::Range;
 use super::odds::Odds;
 use crate::Time;
 
+/// A block is allowed this many repairs for each segment, and so many more. No link needs that many for long, but a
+/// peer that lies in its feedback could ask for ever.
+const REPAIRS_PER_SEGMENT: usize = 12;
+const EXTRA_REPAIRS: usize = 48;
+
 /// What the sender knows of one symbol.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fate {
@@ -83,6 +88,11 @@ impl Block {
     /// Whether every source that it will ever have has left.
     pub(crate) fn complete(&self) -> bool {
         self.closed && self.unsent == 0
+    }
+
+    pub(super) fn repairs_left(&self) -> usize {
+        let segments = (self.range.end - self.range.start) as usize;
+        (REPAIRS_PER_SEGMENT * segments + EXTRA_REPAIRS).saturating_sub(self.spent)
     }
 
     /// `fates` are those of the segments that are still held, with their numbers.

@@ -22,10 +22,9 @@ use crate::coding::{Encoder, MAX_SEGMENT};
 /// The most repairs of one block that are remembered. Only a policy that floods comes near it.
 const MAX_REPAIRS: usize = 1024;
 
-/// A block gets at most this many repairs for each segment, and so many more. No link
-/// needs that many, but a peer that lies in its feedback could ask for ever.
-const MAX_REPAIRS_PER_SEGMENT: usize = 12;
-const MAX_EXTRA_REPAIRS: usize = 48;
+/// What finished blocks left of their allowance is kept, up to this many repairs, for one that meets a spell in
+/// which nearly all is lost.
+const MAX_SAVED_REPAIRS: usize = 8192;
 
 /// A symbol that has been sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +66,9 @@ pub(crate) struct Stream {
     /// The first segment that the peer has no room for. It may fall below those already cut.
     limit: u64,
     seed: u16,
+    saved_repairs: usize,
+    /// When the newest repair was sent that the oldest block is known to have had.
+    mended_at: Time,
     repairs_sent: u64,
     abandoned: u64,
 }
@@ -84,6 +86,8 @@ impl Stream {
             acknowledged: 0,
             limit: FIRST_CREDIT,
             seed: 0,
+            saved_repairs: 0,
+            mended_at: Time::ZERO,
             repairs_sent: 0,
             abandoned: 0,
         }
@@ -192,11 +196,7 @@ impl Stream {
     pub(crate) fn may_repair(&self, range: &Range<u64>) -> bool {
         let block = self.blocks.get(self.blocks.partition_point(|block| block.range.end < range.end));
         self.peer_has_room_for(range)
-            && block.is_some_and(|block| {
-                block.spent
-                    < MAX_REPAIRS_PER_SEGMENT * (block.range.end - block.range.start) as usize
-                        + MAX_EXTRA_REPAIRS
-            })
+            && block.is_some_and(|block| block.repairs_left() + self.saved_repairs > 0)
     }
 
     /// Records that a repair of `range` leaves, and picks its seed.
@@ -207,6 +207,7 @@ impl Stream {
             Repair { seed: self.seed, start: range.start, end: range.end, at: now, fate: Fate::Flying(loss) };
         let block = self.changed_block(range.end - 1)?;
         block.exposed_since = None;
+        let overdrawn = block.repairs_left() == 0;
         block.spent += 1;
         if block.repairs.len() < MAX_REPAIRS {
             let before = block.repairs.capacity();
@@ -214,6 +215,7 @@ impl Stream {
             let grown = block.repairs.capacity() - before;
             self.repair_capacity += grown;
         }
+        self.saved_repairs = self.saved_repairs.saturating_sub(overdrawn.into());
         Some(SymbolId { last: range.end - 1, seed: repair.seed })
     }
 
@@ -226,11 +228,16 @@ impl Stream {
                 _ => return,
             }
         }
+        let floor = self.encoder.floor();
         let Some(block) = self.changed_block(symbol.last) else { return };
         block.hit |= !arrived;
-        if let Some(at) = block.repairs.iter().position(|repair| repair.seed == symbol.seed) {
-            block.repairs[at].fate = fate;
+        if let Some(repair) = block.repairs.iter_mut().find(|repair| repair.seed == symbol.seed) {
+            repair.fate = fate;
+            let sent_at = repair.at;
             block.repairs.retain(|repair| repair.fate != Fate::Lost);
+            if arrived && block.range.contains(&floor) {
+                self.mended_at = self.mended_at.max(sent_at);
+            }
         }
     }
 
@@ -280,6 +287,7 @@ impl Stream {
             self.changed_block(number).into_iter().for_each(|block| block.unsent -= 1);
         }
         while let Some(mut done) = self.blocks.pop_front_if(|block| block.range.end <= floor) {
+            self.saved_repairs = (self.saved_repairs + done.repairs_left()).min(MAX_SAVED_REPAIRS);
             done.repairs.clear();
             self.spare.push(done.repairs);
         }
@@ -289,6 +297,10 @@ impl Stream {
     /// When the oldest segment that is still held was cut.
     pub(crate) fn oldest(&self) -> Option<Time> {
         self.segments.front().map(|segment| segment.cut_at)
+    }
+
+    pub(crate) fn mended_at(&self) -> Time {
+        self.mended_at
     }
 
     /// Gives up every segment that was cut at `time` or before.
@@ -327,5 +339,28 @@ impl Stream {
         self.encoder = Encoder::starting_at(number);
         self.acknowledged = number;
         self.limit = number + FIRST_CREDIT;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The repairs that a block of one segment may have, after so many others have been confirmed without any.
+    fn repairs_after(confirmed: u64) -> usize {
+        let mut stream = Stream::new(Shape { numblks: 1, blksize: 1, window: 1 });
+        stream.limit = u64::MAX;
+        for number in 0..=confirmed {
+            stream.release(number);
+            stream.cut(Time::ZERO, |_| 1);
+        }
+        let range = confirmed..confirmed + 1;
+        let repair = || stream.may_repair(&range).then(|| stream.send_repair(Time::ZERO, &range, 1.0));
+        std::iter::from_fn(repair).count()
+    }
+
+    #[test]
+    fn a_block_may_spend_what_earlier_ones_saved_up_to_a_bound() {
+        assert_eq!([0, 2, 1000].map(repairs_after), [60, 180, 60 + MAX_SAVED_REPAIRS]);
     }
 }

@@ -85,7 +85,8 @@ impl LossProbe {
         let halved =
             after.loss() < before.loss().midpoint(random.loss()) && (!repeated || before.excess(after) > 0.0);
         let none_left = after.excess(random) <= 0.0;
-        if halved && none_left && !after.would_show(before) && self.epochs < MAX_PROBE_EPOCHS {
+        let shown = relieved || after.would_show(before);
+        if halved && none_left && !shown && self.epochs < MAX_PROBE_EPOCHS {
             Verdict::Pending
         } else if halved && none_left {
             let certain = before.excess(after) > SUSPECT_LOSS;
@@ -105,6 +106,11 @@ impl LossProbe {
     }
 
     fn repeat(&self, epoch: Epoch, relieved: bool) -> Verdict {
+        // To follow a flow that sent less than it might would all but stop the path, and the probe with it.
+        let epoch = match epoch.sent < self.rate * APP_LIMITED_BELOW {
+            true => Epoch { sent: self.rate, delivered: self.rate * (1.0 - epoch.tally.loss()), ..epoch },
+            false => epoch,
+        };
         let slower = LossProbe::new(&[epoch], self.random, self.limited);
         Verdict::Repeat(LossProbe { step: Step::Repeated { relieved }, ..slower })
     }

@@ -123,6 +123,25 @@ fn a_probe_sends_less_than_got_through_and_clearly_less_than_before() {
 }
 
 #[test]
+fn a_repeated_probe_slows_from_its_own_rate_if_the_flow_sent_far_less() {
+    for (sent, repeated) in [(0.1, 2.26), (3.4, 1.62)] {
+        let mut probe = LossProbe::new(&[epoch(10.0, 0.5)], tally(MANY, 0.0, 1), false);
+        let Verdict::Repeat(slower) = probe.judge(epoch(sent, 0.5)) else { panic!("no repeat at {sent}") };
+        assert_within(slower.rate().mbit(), repeated - 0.01, repeated + 0.01);
+    }
+}
+
+#[test]
+fn a_probe_that_has_relieved_the_loss_ends_with_the_first_clean_epoch() {
+    let mut probe = LossProbe::new(&[epoch(10.0, 0.5)], tally(MANY, 0.0, 1), false);
+    let few = |loss| Epoch { tally: tally(100, loss, 10), ..epoch(4.7, loss) };
+    let Verdict::Repeat(mut slower) = probe.judge(Epoch { tally: tally(MANY, 0.1, 100), ..few(0.1) }) else {
+        panic!("some loss is left")
+    };
+    assert!(matches!(slower.judge(few(0.0)), Verdict::Congestion { certain: true, .. }));
+}
+
+#[test]
 fn loss_is_congestion_only_if_none_of_it_is_left() {
     let verdict =
         |left| LossProbe::new(&[epoch(10.0, 0.2)], tally(MANY, 0.0, 1), false).judge(epoch(7.0, left));
