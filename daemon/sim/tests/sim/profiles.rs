@@ -200,6 +200,12 @@ fn tcp_rlc_needs_its_low_priority_repairs_to_ride_out_a_fade() {
 }
 
 #[test]
+#[ignore = "known to fail: four paths even the fades out by themselves, and the gain at seed 1 is 1.17"]
+fn tcp_rlc_gains_half_again_from_its_low_priority_repairs_over_four_paths() {
+    assert_gains(Profile::TcpRlc, 1.5, |seed| [fading(4, seed), ryu::without_low_priority(fading(4, seed))]);
+}
+
+#[test]
 fn tcp_rlc_gains_from_splitting_a_fading_channel_into_paths() {
     assert_gains(Profile::TcpRlc, 1.2, |seed| [fading(4, seed), fading(1, seed)]);
 }
