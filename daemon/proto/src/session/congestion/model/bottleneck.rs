@@ -117,9 +117,16 @@ impl Bottleneck {
     }
 
     /// Whether our queue is above this share of its target.
-    pub(super) fn queue_exceeds(&self, share: f64) -> bool {
+    fn queue_exceeds(&self, share: f64) -> bool {
         self.contributing
             && self.queue() > self.target.jitter() + self.target.queue(self.bandwidth()).mul_f64(share)
+    }
+
+    /// Whether the link shows no room for more. Where this host stalls, the queue drains whatever the link serves, so
+    /// the newest delay counts too. A shallow buffer has its rate limit for that.
+    pub(super) fn is_full(&self, now: Time) -> bool {
+        let stalling = self.stalls.reserve(now) > STALLING_RESERVE && !self.is_shallow();
+        self.queue_exceeds(FULL_QUEUE) || stalling && self.queue.latest() > self.target().mul_f64(FULL_QUEUE)
     }
 
     /// Whether the newest datagram waited so long that the buffer may be overflowing.
@@ -254,7 +261,9 @@ impl Bottleneck {
     fn startup_noise(&self, rates: RateSample) -> Duration {
         let most = MAX_STARTUP_NOISE.of(self.flight_time(Duration::ZERO));
         let saturated = rates.served < rates.sent * SATURATED_BELOW;
-        if saturated { most.min(self.variation() * STARTUP_VARIATIONS) } else { most }
+        // The first rounds have too few acks to show all of the variation. The fall from the first delay does too.
+        let variation = self.variation().max(self.queue.base_fallen());
+        if saturated { most.min(variation.saturating_mul(STARTUP_VARIATIONS)) } else { most }
     }
 
     /// `jitter_floor` is a standing delay that the round has shown to be no queue. While we are `probing`, the

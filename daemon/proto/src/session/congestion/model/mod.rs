@@ -163,7 +163,7 @@ impl Model {
         let passed = rates.served.min(rates.delivered * (1.0 / (1.0 - self.loss.random())));
         let level = Level { queue: bottleneck.queue(), rate: passed };
         self.jitter_probe.record(level);
-        if self.drain.is_running() || bottleneck.queue_exceeds(FULL_QUEUE) {
+        if self.drain.is_running() || bottleneck.is_full(now) {
             self.growth.stop();
         }
         if self.drain.is_running() || self.loss.is_alarmed() {

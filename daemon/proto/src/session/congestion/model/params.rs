@@ -205,6 +205,8 @@ pub(super) const STALL_MEMORY: Duration = Duration::from_secs(1);
 pub(super) const STALL_RESERVE: f64 = 0.2;
 /// With the target, this much outlasts most of a hypervisor's slices. More would only delay a call.
 pub(super) const MAX_STALL_RESERVE: Duration = ms(7);
+/// From this reserve up the host counts as stalling: a single slice that it loses gives as much.
+pub(super) const STALLING_RESERVE: Duration = ms(1);
 /// After this many overflows in a row there is no room for it: a loss-based flow has the rest of the buffer.
 pub(super) const CROWDED_OVERFLOWS: u32 = 2;
 /// A stall is made up for as far as refills the queue to its target, and then only to this share of it.

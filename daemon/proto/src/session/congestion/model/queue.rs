@@ -10,6 +10,8 @@ use crate::session::delay::{Smoothed, WindowedMin};
 pub(super) struct QueueEstimator {
     /// The one-way delay without any queue. It is forgotten in time, and so follows a drifting clock.
     base: WindowedMin,
+    /// By how much it has fallen, in all.
+    fallen: Duration,
     standing: Duration,
     latest: Duration,
     peak: Duration,
@@ -21,6 +23,7 @@ impl QueueEstimator {
     pub(super) fn new(now: Time) -> QueueEstimator {
         QueueEstimator {
             base: WindowedMin::new(now, None),
+            fallen: Duration::ZERO,
             standing: Duration::ZERO,
             latest: Duration::ZERO,
             peak: Duration::ZERO,
@@ -30,6 +33,10 @@ impl QueueEstimator {
 
     pub(super) fn base_delay(&self) -> Duration {
         self.base.get().unwrap_or_default()
+    }
+
+    pub(super) fn base_fallen(&self) -> Duration {
+        self.fallen
     }
 
     /// What every datagram of the last span has waited.
@@ -72,7 +79,9 @@ impl QueueEstimator {
             sample.ack_latency.saturating_sub(self.latest),
             ACK_LATENCY_WEIGHT,
         );
-        before.unwrap_or(base).saturating_sub(base)
+        let fell = before.unwrap_or(base).saturating_sub(base);
+        self.fallen = self.fallen.saturating_add(fell);
+        fell
     }
 
     pub(super) fn decay_peak(&mut self) {
