@@ -133,10 +133,30 @@ impl Lanes {
         lane.last = Some(at);
         lane.writer = (!last).then_some(slot);
         lane.ends.extend_over(at);
-        binding.ends.extend_over(at);
+        // The chunk also waits for those of other flows that share the lane, which may be in the other stream.
+        binding.ends = lane.ends;
     }
 
     pub(super) fn memory(&self) -> usize {
         self.lanes.capacity() * size_of::<Lane>()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flow_keeps_a_shared_lane_while_its_chunk_waits_for_one_in_the_other_stream() {
+        let (mut lanes, mut other) = (Lanes::default(), Binding::default());
+        let lane = lanes.bind(&mut other, Class::Bulk, [0; 2]);
+        let mut ours = other;
+        for (binding, class) in [(&mut other, Class::Bulk), (&mut ours, Class::Interactive)] {
+            let piece = Piece { data: &[0], first: true, last: true, offloaded: false };
+            let at = Position { class, number: 0 };
+            lanes.write_chunk((0, binding), piece, at, [0; 2], &mut Writer::new(&mut [0; 16]));
+        }
+        assert_eq!(lanes.bind(&mut ours, Class::Interactive, [1, 0]), lane);
+        assert!(!ours.is_delivered([1, 0]) && ours.is_delivered([1, 1]));
     }
 }
