@@ -38,6 +38,8 @@ pub(super) struct Flow {
     pub listed: bool,
     /// Bytes that it may still send in its present turn of the round.
     pub deficit: isize,
+    /// Bytes that it has sent so far.
+    pub sent: u64,
     pub usage: Bucket,
     pub aqm: Aqm,
     pub binding: Binding,
@@ -51,6 +53,7 @@ impl Flow {
             class: Class::Interactive,
             listed: false,
             deficit: 0,
+            sent: 0,
             usage: Bucket::default(),
             aqm: Aqm::default(),
             binding: Binding::default(),

@@ -31,6 +31,11 @@ use crate::{DropCounts, DropReason, Packet, Rate, Time};
 /// Bytes that a flow may send in one turn of the round robin: a segment.
 const QUANTUM: isize = MAX_SEGMENT as isize;
 
+/// Until it has sent these bytes, a flow has this many times as much. Most flows end before then, and somebody is
+/// waiting for them. A long one hardly ends later for it.
+const YOUNG_BYTES: u64 = 1_000_000;
+const YOUNG_WEIGHT: isize = 4;
+
 /// A flow with no more bytes waiting than this, a packet or two, has nothing left to give up.
 const MIN_STANDING_QUEUE: usize = 2 * MAX_SEGMENT;
 
@@ -274,7 +279,8 @@ impl FlowQueues {
             // A new flow that ran empty queues once behind the old ones, so it cannot starve them.
             flow.listed = flow.queue.backlog() > 0 || is_new && !self.old_flows.is_empty();
             if flow.listed {
-                flow.deficit += if flow.deficit <= 0 { QUANTUM } else { 0 };
+                let weight = if flow.sent < YOUNG_BYTES { YOUNG_WEIGHT } else { 1 };
+                flow.deficit += if flow.deficit <= 0 { QUANTUM * weight } else { 0 };
                 self.round(class, false).push_back(slot);
             }
         }
@@ -326,6 +332,7 @@ impl FlowQueues {
         let piece = flow.queue.peek(out.room() - CHUNK_HEADER).expect("a flow that writes has a packet");
         let len = piece.data.len();
         self.lanes.write_chunk((slot, &mut flow.binding), piece, at, floors, out);
+        flow.sent += len as u64;
         flow.deficit -= (CHUNK_HEADER + len) as isize;
         self.backlog[flow.class] -= len;
         if let Some(packet) = flow.queue.advance(len) {

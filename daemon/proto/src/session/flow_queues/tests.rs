@@ -84,6 +84,25 @@ fn a_large_packet_takes_turns_with_other_flows() {
 }
 
 #[test]
+fn a_young_flow_has_four_turns_to_one_of_a_flow_that_has_sent_a_megabyte() {
+    for (sent, share) in [(900, 0.5), (1000, 0.8)] {
+        let mut bench = Bench::new();
+        for number in 0..sent {
+            bench.push(&data(1, number * 1000));
+            bench.segment(Class::Bulk);
+        }
+        for number in 0..100 {
+            bench.push(&data(1, (sent + number) * 1000));
+            bench.push(&data(2, number * 1000));
+        }
+        let chunks: Vec<_> = (0..60).flat_map(|_| bench.segment(Class::Bulk)).collect();
+        let young: usize = chunks.iter().filter(|(lane, _)| *lane == 1).map(|(_, data)| data.len()).sum();
+        let got = young as f64 / chunks.iter().map(|(_, data)| data.len()).sum::<usize>() as f64;
+        assert!((got - share).abs() < 0.06, "{got} after {sent} packets");
+    }
+}
+
+#[test]
 fn a_standing_queue_costs_one_packet_and_then_the_flow_gets_time_to_react() {
     let mut bench = Bench::new();
     (0..200).for_each(|number| bench.push(&data(1, number * 1000)));
