@@ -21,8 +21,9 @@ const MIN_MSS: u64 = 88;
 /// A larger scale counts as this (RFC 7323).
 const MAX_SCALE: u8 = 14;
 
-/// A packet to the far host holds this long at the tunnel's rate, as Linux sizes its own, and fits IP's length.
-const BURST_TIME: Duration = Duration::from_millis(1);
+/// A packet to the far host holds this long at the tunnel's rate, and fits IP's length. Each has a header to carry,
+/// so shorter ones would cost a slow link 2% of its goodput.
+const BURST_TIME: Duration = Duration::from_millis(4);
 const MAX_BURST: f64 = 65_000.0;
 
 /// The near host is asked to stay this many of its round trips ahead, and this margin for queues on its way.

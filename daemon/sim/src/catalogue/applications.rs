@@ -143,6 +143,10 @@ pub const CASES: &[Case] = &[
         let far = short([Duplex::new(20.0, 600.0).loss(0.01)], Flow::files(10_000_000, 3.0));
         far.measure(0.0, 25.0).most(FetchMs, 10_500.0)
     }),
+    // A long download must not pay for it.
+    ("clean-accelerated", |_| {
+        accelerated(Scenario::bulk([Duplex::new(25.0, 25.0)])).measure(2.0, 6.0).least(OfLimit, 0.935)
+    }),
     ("tenfold-accelerated", |_| accelerated(tenfold()).least(OfLimit, 0.75)),
     ("onward-accelerated", |_| accelerated(onward()).measure(3.0, 10.0)),
     ("contest-beyond", |_| contest_beyond(50.0)),

@@ -1,13 +1,10 @@
 //! The bars that the default settings are known to miss. A bar is listed here and never loosened.
 
-use crate::Figure::{self, *};
+use crate::Figure;
 
 /// A case, and the figures whose bars it misses at one or more of [`crate::check::SEEDS`].
 /// `ctcp-sim check` says what to add, and what to remove.
-pub const KNOWN_FAILURES: &[(&str, &[Figure])] = &[
-    // Two Cubics take half a minute to even out a lopsided start.
-    ("contest-beyond-deep", &[Evenness]),
-];
+pub const KNOWN_FAILURES: &[(&str, &[Figure])] = &[];
 
 /// How many cases of [`crate::check::SWEEP`] may miss a bar. Lower it as the tunnel improves.
 pub const SWEEP_MOST_MISSES: usize = 1;
