@@ -90,7 +90,7 @@ pub fn host_state(host: &Host) -> String {
              ip -6 route show table all | grep -v 'fe80:\\|table local' | sort; nft list ruleset
              cd /proc/sys/net; grep . ipv?/conf/*/forwarding ipv4/conf/*/rp_filter \
                  ipv4/conf/*/accept_redirects ipv6/conf/*/accept_ra
-             find /run/ctcp /var/lib/ctcp ! -type d 2>/dev/null || true")
+             find /run/ctcp /var/lib/ctcp ! -type d 2>/dev/null | sort")
 }
 
 /// A host behind the server, which knows no way to anything but the server.
