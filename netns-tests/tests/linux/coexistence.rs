@@ -47,9 +47,16 @@ fn the_reverse_path_check_of_firewalld_stops_no_uplink() {
                         }; }",
         );
         let endpoint = format!("endpoint = '[{SERVER_V6}]:{PORT}'");
-        let tunnel = Tunnel::with(&net, |_, client| _ = client.peer(allowed).peer(&endpoint));
+        let behind = host_behind(&net.server);
+        let tunnel = Tunnel::with(&net, |server, client| {
+            server.interface("masquerade = true");
+            client.peer(allowed).peer(&endpoint);
+        });
         assert_each_carries(&tunnel, &["up0", "up1"]);
         tunnel.route_v6().exchange(50_000);
+        if allowed == FULL_TUNNEL {
+            Route::new(&net.client, &behind, ip(BEHIND[1])).exchange(50_000);
+        }
     }
 }
 

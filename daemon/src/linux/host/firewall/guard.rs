@@ -8,7 +8,7 @@ use super::policy::NEIGHBOUR_DISCOVERY;
 use super::syntax::{Chain, header, links, set};
 use super::{Inputs, portal};
 use crate::linux::host::prefixes::PrefixSet;
-use crate::linux::host::routing::RETURN_MASK;
+use crate::linux::host::routing::{CHECK_FLAG, RETURN_MASK};
 use crate::linux::host::zones::Zone;
 use crate::linux::netlink::Family;
 use crate::linux::udp::FWMARK;
@@ -26,7 +26,7 @@ const LAST: i32 = 110;
 pub fn rulesets(inputs: &Inputs<'_>) -> Vec<String> {
     let essential = tunnel_addresses(inputs) + &dns_leaks(inputs);
     let usual = essential.clone() + &tunnel_sources(inputs) + &return_paths(inputs);
-    let full = usual.clone() + &dns_relay(inputs, true);
+    let full = usual.clone() + &dns_relay(inputs, true) + &check_flags(inputs);
     let mut rulesets =
         vec![full.clone() + &portal::chains(inputs), full, usual + &dns_relay(inputs, false), essential];
     rulesets.dedup();
@@ -109,6 +109,29 @@ fn return_paths(inputs: &Inputs<'_>) -> String {
         }
     }
     [mark, track, unmark, answer].map(Chain::finish).concat()
+}
+
+/// Flags the IPv6 packets that a reverse-path check must pass on any kernel: those for the daemon's own sockets, and
+/// the answers that come through a full tunnel.
+fn check_flags(inputs: &Inputs<'_>) -> String {
+    let mut flag =
+        Chain::new("flag_for_checks", format_args!("filter hook prerouting priority {AFTER_DNAT}"));
+    let mut unflag =
+        Chain::new("unflag_after_checks", format_args!("filter hook prerouting priority {}", LAST - 1));
+    let mut add = |arrival: String, condition: &str, mark: u32| {
+        let flagged = mark | CHECK_FLAG;
+        flag.rule(format_args!(
+            "{arrival} meta nfproto ipv6 meta mark {mark:#x} {condition} meta mark set {flagged:#x}"
+        ));
+        unflag.rule(format_args!("{arrival} meta mark {flagged:#x} meta mark set {mark:#x}"));
+    };
+    for path in &inputs.plan.return_paths {
+        add(format!("iif {}", path.link), &format!("socket mark {FWMARK:#x}"), path.mark());
+    }
+    if inputs.plan.is_full_tunnel(Family::V6) {
+        add(format!("iifname \"{}\"", inputs.config.interface.name), "ct direction reply", 0);
+    }
+    flag.finish() + &unflag.finish()
 }
 
 /// A full tunnel leaves the local network reachable, and with it the router's name server, which resolvers

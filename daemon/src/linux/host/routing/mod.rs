@@ -23,7 +23,7 @@ use crate::linux::netlink::{Family, Link, MAIN_TABLE, Netlink, Network, PROTOCOL
 use crate::linux::tun::MAX_PIECES;
 use rules::Slot;
 
-pub use plan::{Plan, RETURN_MASK, ReturnPath};
+pub use plan::{CHECK_FLAG, Plan, RETURN_MASK, ReturnPath};
 
 /// Ahead of what DHCP clients install, and leaving room for a route of the user's to the same place.
 const METRIC: u32 = 50;

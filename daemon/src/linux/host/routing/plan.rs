@@ -16,7 +16,10 @@ use crate::linux::uplinks::Topology;
 /// Tailscale and wg-quick leave alone. Its top bit is always set, and never is in the tunnel's own mark.
 pub const RETURN_MASK: u32 = 0xff00_0000;
 pub const RETURN_FLAG: u32 = 0x8000_0000;
-/// As many as the other seven bits can number.
+/// Set only while a reverse-path check looks at the packet, this bit passes over the rules that suppress default routes.
+/// The IPv6 check of some kernels (7.3 is one) ignores that suppression, and would find the best default route for all.
+pub const CHECK_FLAG: u32 = 0x0080_0000;
+/// As many as the top byte's other seven bits can number.
 pub const RETURN_IDS: u32 = 128;
 
 /// Links with a return path: twice as many as a peer can be dialled over. Each costs a table and some rules.

@@ -5,6 +5,7 @@
 //! | Early | A return mark | Main, less default routes | Answers to the local network |
 //! | Early + 1 | One link's return mark | That link's | Other answers, by the way they came |
 //! | Both of those | Our own datagrams, by link | The same | Default routes that a nexthop object hides |
+//! | Early + 1 | The check flag alone | The tunnel's | Reverse-path checks of what a full tunnel delivers |
 //! | Early + 2 | Not our own datagrams | The tunnel's, less default routes | Overrides |
 //! | Late | Everything | Main, less default routes | The local network |
 //! | Late + 1 | Not our own datagrams | The tunnel's | The full tunnel |
@@ -15,7 +16,7 @@ use netlink_packet_route::RouteNetlinkMessage as Message;
 use netlink_packet_route::rule::{RuleAction, RuleAttribute, RuleFlags, RuleMessage};
 
 use super::REMEDY;
-use super::plan::{Plan, RETURN_FLAG, RETURN_IDS, RETURN_MASK, ReturnPath, hash_name};
+use super::plan::{CHECK_FLAG, Plan, RETURN_FLAG, RETURN_IDS, RETURN_MASK, ReturnPath, hash_name};
 use crate::linux::error::Error;
 use crate::linux::netlink::{Family, MAIN_TABLE, Netlink, PROTOCOL};
 use crate::linux::udp::FWMARK;
@@ -111,7 +112,7 @@ fn rules(slot: Slot, plan: &Plan, family: Family) -> Vec<RuleMessage> {
             early,
             MAIN_TABLE,
             RuleFlags::empty(),
-            &[FwMark(RETURN_FLAG), FwMask(RETURN_FLAG), SuppressPrefixLen(0)],
+            &[FwMark(RETURN_FLAG), FwMask(RETURN_FLAG | CHECK_FLAG), SuppressPrefixLen(0)],
         );
     }
     let hidden = |path: &ReturnPath| path.hidden.clone().filter(|_| family == Family::V4);
@@ -129,6 +130,9 @@ fn rules(slot: Slot, plan: &Plan, family: Family) -> Vec<RuleMessage> {
         add(early + 2, slot.table(), RuleFlags::Invert, &[FwMark(FWMARK), SuppressPrefixLen(0)]);
     }
     if plan.is_full_tunnel(family) {
+        if family == Family::V6 {
+            add(early + 1, slot.table(), RuleFlags::empty(), &[FwMark(CHECK_FLAG), FwMask(u32::MAX)]);
+        }
         add(late, MAIN_TABLE, RuleFlags::empty(), &[SuppressPrefixLen(0)]);
         add(late + 1, slot.table(), RuleFlags::Invert, &[FwMark(FWMARK)]);
     }
