@@ -292,6 +292,10 @@ impl Sender {
     /// No bulk is given up while the peer keeps confirming some, or getting the repairs that it waits for: the rest
     /// only waits its turn on a slowed link.
     fn stream_abandon_due(&self, class: Class, least: Duration) -> Option<Time> {
+        // To give up an interactive chunk would let the next overtake the bulk that it was waiting for.
+        if class == Class::Interactive && self.queues.awaited_bulk() > self.encoder(Class::Bulk).floor() {
+            return None;
+        }
         let cut_at = self.streams[class].oldest()?;
         let progress_at = self.delivery.at.max(self.streams[class].mended_at());
         let since = if class == Class::Bulk { cut_at.max(progress_at) } else { cut_at };
@@ -299,10 +303,12 @@ impl Sender {
     }
 
     pub(crate) fn abandon(&mut self, now: Time, deadline: Duration) {
-        for class in Class::ALL {
+        for class in [Class::Bulk, Class::Interactive] {
             if self.stream_abandon_due(class, deadline).is_some_and(|due| due <= now) {
                 let deadline = self.deadline(class, deadline);
-                self.streams[class].abandon(now - (deadline - deadline / ABANDON_EARLY_DIVISOR));
+                let cut_by = now - (deadline - deadline / ABANDON_EARLY_DIVISOR);
+                // Bulk never goes without the interactive segments that it may be waiting for.
+                self.streams[..=class as usize].iter_mut().for_each(|stream| stream.abandon(cut_by));
             }
         }
     }

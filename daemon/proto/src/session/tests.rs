@@ -391,3 +391,29 @@ fn a_session_that_is_taken_for_small_is_small() {
         }
     }
 }
+
+#[test]
+fn a_flow_that_has_turned_interactive_stays_in_order_when_only_that_stream_is_past_its_deadline() {
+    let mut pair = Pair::new(1, 0);
+    let sender = &mut pair.ends[0].sender;
+    let (mut timers, mut drops) = (Timers::default(), DropCounts::default());
+    // The last flow's packet 4 is bulk, and its packet 14 small enough to be interactive.
+    for (number, class, at) in [(4, Class::Bulk, pair.now), (14, Class::Interactive, pair.now + MS * 500)] {
+        sender.push(at, Packet::plain(&packet(number)), &mut drops);
+        let offer = repair::Offer { now: at, class, spare: false, rtt: MS, ack_latency: MS, loss: 0.0 };
+        while let Some(symbol) = sender.next_symbol(offer, Default::default(), false, &mut timers, &mut drops)
+        {
+            sender.commit(at, class, &symbol, 0, 0.0);
+        }
+    }
+    // The first bulk segment is confirmed late, which puts that stream's deadline off.
+    let mut report = wire::Report::default();
+    (report.floor, report.credit) = (1, 100);
+    let late = pair.now + MS * 1900;
+    pair.ends[0].sender.handle_report(late, Class::Bulk, &report, &pair.ends[0].paths[0]).unwrap();
+    let sender = &mut pair.ends[0].sender;
+    sender.abandon(pair.now + MS * 3000, MS * 2000);
+    assert_eq!(sender.abandoned_below(), [None; 2]);
+    sender.abandon(sender.abandon_due(MS * 2000).unwrap(), MS * 2000);
+    assert!(sender.abandoned_below().iter().all(Option::is_some));
+}

@@ -67,6 +67,7 @@ pub(super) struct Lanes {
     lanes: Vec<Lane>,
     /// Where each class last looked.
     hands: [usize; 2],
+    awaited_bulk: u64,
 }
 
 impl Lanes {
@@ -135,6 +136,14 @@ impl Lanes {
         lane.ends.extend_over(at);
         // The chunk also waits for those of other flows that share the lane, which may be in the other stream.
         binding.ends = lane.ends;
+        if at.class == Class::Interactive {
+            self.awaited_bulk = self.awaited_bulk.max(lane.ends.0[Class::Bulk]);
+        }
+    }
+
+    /// The end of the bulk segments that interactive chunks have been put behind.
+    pub(super) fn awaited_bulk(&self) -> u64 {
+        self.awaited_bulk
     }
 
     pub(super) fn memory(&self) -> usize {

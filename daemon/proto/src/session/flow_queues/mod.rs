@@ -118,6 +118,11 @@ impl FlowQueues {
         Standing { backlog: flow.map_or(0, |flow| flow.queue.backlog()), flows }
     }
 
+    /// The end of the bulk segments that a flow has sent before it turned interactive.
+    pub(crate) fn awaited_bulk(&self) -> u64 {
+        self.lanes.awaited_bulk()
+    }
+
     /// How long the last bulk packet waited.
     pub(crate) fn sojourn(&self) -> Duration {
         self.sojourn

@@ -47,7 +47,7 @@ impl<'a> Ack<'a> {
 }
 
 /// The state of one stream's decoder.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Report<'a> {
     /// The low 24 bits of the first segment that is neither decoded nor abandoned.
     pub floor: u32,
