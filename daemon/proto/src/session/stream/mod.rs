@@ -192,7 +192,7 @@ impl Stream {
         range.end <= self.limit
     }
 
-    /// Whether the peer has room for `range`, and the block that it ends in has not used up its repairs.
+    /// Whether the peer has room for `range`, and the block that it ends in has repairs left, its own or saved ones.
     pub(crate) fn may_repair(&self, range: &Range<u64>) -> bool {
         let block = self.blocks.get(self.blocks.partition_point(|block| block.range.end < range.end));
         self.peer_has_room_for(range)

@@ -30,9 +30,13 @@ impl Allowance {
         self.window
     }
 
-    /// Whether a stretch that was `sent` at this rate was held back by the application, and not by us. It then
-    /// says nothing of what more the link would take.
     pub(super) fn is_app_limited(self, sent: Rate) -> bool {
-        sent < self.usable * APP_LIMITED_BELOW
+        is_app_limited(sent, self.usable)
     }
+}
+
+/// Whether a stretch that was `sent` at this rate was held back by the application, and not by what we
+/// `allowed`. It then says nothing of what more the link would take.
+pub(super) fn is_app_limited(sent: Rate, allowed: Rate) -> bool {
+    sent < allowed * APP_LIMITED_BELOW
 }

@@ -125,8 +125,9 @@ impl Bottleneck {
     /// Whether the link shows no room for more. Where this host stalls, the queue drains whatever the link serves, so
     /// the newest delay counts too. A shallow buffer has its rate limit for that.
     pub(super) fn is_full(&self, now: Time) -> bool {
-        let stalling = self.stalls.reserve(now) > STALLING_RESERVE && !self.is_shallow();
-        self.queue_exceeds(FULL_QUEUE) || stalling && self.queue.latest() > self.target().mul_f64(FULL_QUEUE)
+        let stalling = || !self.is_shallow() && self.stalls.reserve(now) > STALLING_RESERVE;
+        self.queue_exceeds(FULL_QUEUE)
+            || stalling() && self.queue.latest() > self.target().mul_f64(FULL_QUEUE)
     }
 
     /// Whether the newest datagram waited so long that the buffer may be overflowing.
@@ -261,7 +262,7 @@ impl Bottleneck {
     fn startup_noise(&self, rates: RateSample) -> Duration {
         let most = MAX_STARTUP_NOISE.of(self.flight_time(Duration::ZERO));
         let saturated = rates.served < rates.sent * SATURATED_BELOW;
-        // The first rounds have too few acks to show all of the variation. The fall from the first delay does too.
+        // The first rounds have too few acks to show all of the variation, so the fall of the base delay counts too.
         let variation = self.variation().max(self.queue.base_fallen());
         if saturated { most.min(variation.saturating_mul(STARTUP_VARIATIONS)) } else { most }
     }

@@ -1,5 +1,6 @@
 //! An experiment that tells congestion from random loss: send only as fast as got through, and look again.
 
+use super::allowance::is_app_limited;
 use super::epoch::{Epoch, Tally};
 use super::params::*;
 use crate::Rate;
@@ -107,7 +108,7 @@ impl LossProbe {
 
     fn repeat(&self, epoch: Epoch, relieved: bool) -> Verdict {
         // To follow a flow that sent less than it might would all but stop the path, and the probe with it.
-        let epoch = match epoch.sent < self.rate * APP_LIMITED_BELOW {
+        let epoch = match is_app_limited(epoch.sent, self.rate) {
             true => Epoch { sent: self.rate, delivered: self.rate * (1.0 - epoch.tally.loss()), ..epoch },
             false => epoch,
         };
