@@ -197,6 +197,21 @@ impl Reassembly {
         }
     }
 
+    /// Delivers the chunks that wait in vain, once nothing that any lane waits for is still to come. All that is
+    /// decoded must have been accepted.
+    ///
+    /// A lane that was given up on out of turn has passed the segment that a later chunk names. That chunk would hold
+    /// its own segment, and with it the stream's credit, for ever.
+    pub(crate) fn release_stranded(&mut self, decoders: &[Decoder; 2], sink: &mut Sink) {
+        let floors = decoders.each_ref().map(Decoder::floor);
+        let from = |class, number| (Position { class, number }, 0);
+        let awaits =
+            |class| self.waiting.range(from(class, floors[class])..from(class, u64::MAX)).next().is_some();
+        if !self.waiting.is_empty() && !awaits(Class::Bulk) && !awaits(Class::Interactive) {
+            self.abandon(floors, decoders, sink);
+        }
+    }
+
     /// Forgets the lanes. Everything sent so far, up to `floors`, must have been decoded.
     pub(crate) fn trim(&mut self, floors: [u64; 2]) {
         if self.waiting.is_empty() {

@@ -100,6 +100,8 @@ impl Receiver {
         }
         let recovered = self.recovered;
         self.drain(class, header.seed != 0, sink);
+        self.reassembly.release_stranded(&self.decoders, sink);
+        self.slide(class);
         Ok(self.recovered - recovered)
     }
 
@@ -109,7 +111,6 @@ impl Receiver {
             self.recovered += u64::from(ready.recovered || repaired);
             self.reassembly.accept(Position { class, number: ready.number }, &self.decoders, sink);
         }
-        self.slide(class);
     }
 
     /// Frees what neither a repair nor a waiting lane can need, and offers the room to the sender.
@@ -140,6 +141,8 @@ impl Receiver {
                 Class::ALL.map(|class| self.decoders[class].abandon(cuts[class])).iter().sum::<u64>();
             self.reassembly.abandon(cuts, &self.decoders, sink);
             Class::ALL.into_iter().for_each(|class| self.drain(class, true, sink));
+            self.reassembly.release_stranded(&self.decoders, sink);
+            Class::ALL.into_iter().for_each(|class| self.slide(class));
         }
         Ok(())
     }

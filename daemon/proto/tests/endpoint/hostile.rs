@@ -157,3 +157,17 @@ fn a_datagram_whose_frames_were_refused_cannot_be_replayed() {
         (1, 2)
     );
 }
+
+#[test]
+fn a_chunk_that_names_the_wrong_predecessor_does_not_use_up_its_streams_credit() {
+    let mut world = beside_an_honest_client();
+    let limits = Limits { peer_memory: session::MIN_MEMORY, ..Limits::default() };
+    world.nodes[SERVER].endpoint.set_limits(limits);
+    let mut rogue = Rogue::connect(&mut world, ROGUE);
+    let packet = udp(inside(ROGUE), inside(SERVER), 1, b"hello");
+    for n in 0..500 {
+        let after = (n == 2).then_some((INTERACTIVE, 0));
+        rogue.send(&mut world, &symbol(INTERACTIVE, n, 1, 0, &chunk(0, FIRST | LAST, after, &packet)));
+    }
+    assert_eq!(world.status(SERVER, ROGUE).traffic.rx_packets, 500);
+}

@@ -55,6 +55,10 @@ impl Bench {
         self.with_sink(|reassembly, decoders, sink| reassembly.accept(at, decoders, sink));
     }
 
+    fn release_stranded(&mut self) {
+        self.with_sink(Reassembly::release_stranded);
+    }
+
     fn abandon(&mut self, cuts: [u64; 2]) {
         self.with_sink(|reassembly, decoders, sink| reassembly.abandon(cuts, decoders, sink));
     }
@@ -129,6 +133,22 @@ fn after_an_abandonment_a_lanes_turns_give_the_order() {
     bench.decode(bulk(1), whole(0, Some(bulk(0))), b"first");
     bench.abandon([1, 1]);
     assert_eq!(bench.take(), ["first", "second"]);
+}
+
+#[test]
+fn a_chunk_whose_lane_has_passed_its_predecessor_waits_only_until_no_hole_is_left() {
+    let mut bench = Bench::new(AMPLE);
+    bench.decode(bulk(1), whole(1, Some(bulk(0))), b"other");
+    bench.decode(interactive(0), whole(0, None), b"first");
+    bench.decode(interactive(1), whole(0, None), b"out of turn");
+    bench.decode(interactive(2), whole(0, Some(interactive(0))), b"stranded");
+    bench.decode(interactive(3), whole(0, Some(interactive(2))), b"behind it");
+    bench.release_stranded();
+    assert_eq!(bench.take(), ["first", "out of turn"]);
+    bench.decode(bulk(0), whole(1, None), b"hole");
+    bench.release_stranded();
+    assert_eq!(bench.take(), ["hole", "other", "stranded", "behind it"]);
+    assert_eq!(bench.reassembly.oldest_held(Class::Interactive), None);
 }
 
 #[test]
