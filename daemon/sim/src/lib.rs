@@ -22,6 +22,7 @@ pub mod recording;
 pub mod report;
 mod rng;
 mod scenario;
+pub mod soak;
 pub mod suite;
 pub mod sweep;
 mod traffic;

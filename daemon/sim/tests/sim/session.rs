@@ -101,6 +101,20 @@ fn no_mixture_of_settings_wedges_a_session() {
 }
 
 #[test]
+fn no_run_of_faults_wedges_a_session_or_leaves_it_holding_memory() {
+    let build = |rng: &mut Rng| {
+        let mut scenario = Scenario::soak(15.0, rng);
+        scenario.flows.iter_mut().for_each(|flow| flow.active.end = 32.0);
+        scenario.measure(30.0, 40.0)
+    };
+    for report in for_seeds(4, build) {
+        assert_eq!(report.figure(Figure::LostPct), Some(0.0), "{report}");
+        assert!((0..2).all(|flow| report.between(30.0, 32.0).flow_mbit(flow) > 5.0), "{report}");
+        assert!(Side::BOTH.iter().all(|side| report.status(*side).memory_bytes < 20_000), "{report}");
+    }
+}
+
+#[test]
 fn a_transfer_goes_on_when_16_bit_counters_wrap() {
     let link = Duplex::new(100.0, 5.0).queue_ms(20.0).loss(0.03).reorder(0.05, 2.0).duplicate(0.02);
     let report = Scenario::bulk([link]).measure(0.0, 12.0).run(SEED);

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use ctcp_sim::Rng;
+use ctcp_sim::soak::{Fault, healthy};
 use netns_tests::{Daemon, Direction, Network, Signal, Stream, Tunnel};
 
 use crate::figures::median;
@@ -70,7 +71,7 @@ pub fn run(options: &Options) -> io::Result<()> {
 
 impl Soak {
     fn new(survivor: Survivor, accelerate: bool, rng: Rng) -> Soak {
-        let net = Network::emulated(&[faults::healthy(), faults::healthy()]).with_nat();
+        let net = Network::emulated(&[healthy(), healthy()]).with_nat();
         let tcp = if accelerate { "tcp = 'accelerate'" } else { "tcp = 'auto'" };
         let tunnel = Tunnel::with(&net, |server, client| _ = [server, client].map(|end| end.tuning(tcp)));
         Soak {
@@ -142,7 +143,7 @@ impl Soak {
         while let Some(left) = end.checked_duration_since(Instant::now()) {
             faults::inflict(&mut self.net, &mut self.rng);
             self.faults += 1;
-            thread::sleep(Duration::from_secs_f64(self.rng.log_between(0.2, 5.0)).min(left));
+            thread::sleep(Duration::from_secs_f64(Fault::gap(&mut self.rng)).min(left));
             if let Some(age) = self.survivor().peer()["handshake_age_s"].as_f64() {
                 self.rekeys += u32::from(age < std::mem::replace(&mut self.handshake_age, age));
             }
