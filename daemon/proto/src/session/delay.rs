@@ -56,9 +56,13 @@ pub(crate) struct Smoothed {
 }
 
 impl Smoothed {
+    fn new(first: Duration) -> Smoothed {
+        Smoothed { mean: first.as_secs_f64(), deviation: first.as_secs_f64() / 4.0 }
+    }
+
     pub(crate) fn update(this: &mut Option<Smoothed>, sample: Duration, weight: f64) {
+        let this = this.get_or_insert_with(|| Smoothed::new(sample));
         let sample = sample.as_secs_f64();
-        let this = this.get_or_insert(Smoothed { mean: sample, deviation: sample / 4.0 });
         this.deviation += ((sample - this.mean).abs() - this.deviation) * weight;
         this.mean += (sample - this.mean) * weight;
     }
@@ -142,6 +146,13 @@ impl DelayEstimator {
     pub(crate) fn sample_back(&mut self, now: Time, written: Time) {
         let weight = self.weight(now);
         Smoothed::update(&mut self.back, now + BIAS * 2 - written, weight);
+    }
+
+    /// The samples so far met a queue that has drained since.
+    pub(crate) fn forget_queue(&mut self) {
+        let least = self.min_rtt();
+        self.rtt = self.rtt.map(|_| Smoothed::new(least));
+        self.ack_latency = None;
     }
 
     pub(crate) fn rtt(&self) -> Duration {

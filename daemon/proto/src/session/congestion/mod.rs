@@ -111,6 +111,16 @@ impl Controller {
         }
     }
 
+    /// A new one for the same link, which starts from no more than this one has found: a guess could draw
+    /// traffic that the link cannot carry.
+    pub(crate) fn renewed(&self, now: Time, delay: &DelayEstimator) -> Controller {
+        let mut renewed = Controller::new(self.kind(), now, delay);
+        if let Controller::Model(model) = &mut renewed {
+            model.expect_at_most(self.capacity(), delay);
+        }
+        renewed
+    }
+
     pub(crate) fn kind(&self) -> Congestion {
         match self {
             Controller::Model(_) => Congestion::Model,

@@ -8,6 +8,7 @@ mod fallback;
 mod flight;
 mod health;
 mod keepalive;
+mod load;
 mod meter;
 mod mtu;
 mod overtaken;

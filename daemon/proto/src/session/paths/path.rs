@@ -504,8 +504,8 @@ impl Path {
         self.recovery.set_congestion(now, congestion);
     }
 
-    pub(crate) fn restart_controller(&mut self, now: Time) {
-        self.recovery.restart_controller(now);
+    pub(crate) fn measure_again(&mut self, now: Time, age: Duration) {
+        self.recovery.measure_again(now, age);
     }
 
     pub(super) fn set_flight_memory(&mut self, bytes: usize) {

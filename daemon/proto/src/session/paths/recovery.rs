@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::flight::{Flight, Sent, SentFrame, Verdict};
 use super::health::Health;
+use super::load::Load;
 use super::meter::Loss;
 use super::mtu::Mtu;
 use super::pacer::{Allowance, Pacer};
@@ -61,7 +62,7 @@ pub(super) struct Recovery {
     pacer: Pacer,
     /// How soon an ack is expected. Every datagram needs it, so it is worked out once for each sample.
     expected_ack: Duration,
-    loaded_at: Time,
+    load: Load,
 }
 
 impl Recovery {
@@ -76,7 +77,7 @@ impl Recovery {
             controller: Controller::new(congestion, now, &delay),
             pacer: Pacer::default(),
             expected_ack: delay.ack_latency(),
-            loaded_at: now,
+            load: Load::new(now),
             delay,
         }
     }
@@ -95,13 +96,22 @@ impl Recovery {
         self.restart_controller(now);
     }
 
-    pub(super) fn restart_controller(&mut self, now: Time) {
+    fn restart_controller(&mut self, now: Time) {
         self.set_congestion(now, self.controller.kind());
     }
 
     pub(super) fn set_congestion(&mut self, now: Time, congestion: Congestion) {
         self.controller = Controller::new(congestion, now, &self.delay);
-        self.loaded_at = now;
+        self.load = Load::new(now);
+    }
+
+    /// Starts the controller afresh if the capacity is more than `age` old, once all of our own queue has gone.
+    pub(super) fn measure_again(&mut self, now: Time, age: Duration) {
+        if now - self.load.measured_at() > age && self.flight.oldest().is_none() {
+            self.delay.forget_queue();
+            self.controller = self.controller.renewed(now, &self.delay);
+            self.load = Load::new(now);
+        }
     }
 
     pub(super) fn flight(&self) -> &Flight {
@@ -129,7 +139,7 @@ impl Recovery {
     }
 
     pub(super) fn loaded_at(&self) -> Time {
-        self.loaded_at
+        self.load.last_at()
     }
 
     pub(super) fn random_loss(&self) -> f64 {
@@ -190,7 +200,7 @@ impl Recovery {
             self.pacer.spend(now, self.controller.pacing_rate(), class, size);
         }
         if matches!(frame, SentFrame::Symbol(Class::Bulk, _) | SentFrame::Padding) {
-            self.loaded_at = now;
+            self.load.record(now, self.expected_ack);
         }
         self.flight.push(number, now, self.expected_ack, size as u16, frame, counted);
         number

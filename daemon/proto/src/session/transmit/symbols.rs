@@ -15,8 +15,8 @@ use crate::session::wire::{
 };
 use crate::{Time, Transmit};
 
-/// A path that was not worth using is measured again after this many round trips, of which that takes a few, and
-/// within these bounds.
+/// A path that was not worth using is measured again after this many round trips of a full datagram, of which that
+/// takes a few, and within these bounds.
 const EXPLORE_AGAIN_ROUNDS: u32 = 32;
 const MIN_EXPLORE_AGAIN: Duration = Duration::from_secs(1);
 const MAX_EXPLORE_AGAIN: Duration = Duration::from_secs(8);
@@ -204,11 +204,10 @@ fn add_split(
 
 /// Measures with padding what a path could add, so that no packet has to wait for the result.
 fn explore(path: &mut Path, batch: &mut Batch, allowance: usize) -> Option<Transmit> {
-    let again = (path.delay().min_rtt() * EXPLORE_AGAIN_ROUNDS).clamp(MIN_EXPLORE_AGAIN, MAX_EXPLORE_AGAIN);
-    if batch.now() - path.loaded_at() > again {
-        path.restart_controller(batch.now());
-    }
     let len = path.max_datagram();
+    let round = path.delay().min_rtt() + path.controller().capacity().time_for(len as f64);
+    let again = round.saturating_mul(EXPLORE_AGAIN_ROUNDS).clamp(MIN_EXPLORE_AGAIN, MAX_EXPLORE_AGAIN);
+    path.measure_again(batch.now(), again);
     while !path.controller().filled_pipe()
         && batch.bytes() < allowance
         && batch.fits(len)

@@ -78,6 +78,12 @@ impl Model {
         model
     }
 
+    /// Lowers the first estimate, which startup goes on from.
+    pub(crate) fn expect_at_most(&mut self, rate: Rate, delay: &DelayEstimator) {
+        self.bottleneck.handle_limit(rate);
+        self.steer(delay);
+    }
+
     pub(crate) fn handle_ack(&mut self, ack: &AckEvent, delay: &DelayEstimator) {
         self.bottleneck.count(ack);
         self.watch_loss(ack, delay.rtt());
