@@ -41,6 +41,16 @@ pub const CASES: &[Case] = &[
         flooded.measure(CHANGE + 3.0, CHANGE + 13.0).least(WireKbit, 9000.0).most(RepairPct, 1.0)
     }),
     ("rtt-rises", |_| after(3.0, [longer()]).least(OfLimit, 0.78)),
+    // The extra delay is what the target would be at a quarter of the rate.
+    ("rtt-rises-a-little", |_| {
+        let link = Duplex::new(400.0, Curve::steps(5.0, &[(1.3, 15.0)])).queue_ms(20.0);
+        Scenario::bulk([link]).measure(2.0, 2.5).least(OfLimit, 0.70)
+    }),
+    // The far path is not worth using at first, and carries a little whenever the near one falls silent.
+    ("far-path-speeds-up", |_| {
+        let far = Duplex::new(step(0.45, 4.5), 330.0).queue_packets(26);
+        after(14.0, [Duplex::new(10.0, 14.0).loss(0.12).bursts(6.0), far]).least(OfBest, 1.15)
+    }),
     ("rtt-falls", |_| {
         after(3.0, [Duplex::new(10.0, step(150.0, 20.0))]).least(OfLimit, 0.85).most(QueueMs, 25.0)
     }),

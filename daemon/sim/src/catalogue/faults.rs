@@ -45,6 +45,10 @@ pub const CASES: &[Case] = &[
         let link = Duplex::new(60.0, 80.0).queue_packets(12).loss(0.07);
         Scenario::bulk([link]).measure(2.5, 5.0).least(OfLimit, 0.70)
     }),
+    ("tiny-queue-cellular", |seed| {
+        let link = Duplex::new(Curve::cellular(5.0, seed), 200.0).queue_packets(16);
+        Scenario::bulk([link]).measure(10.0, 90.0).least(OfLimit, 0.70)
+    }),
     ("jitter-far", |_| {
         let link = Duplex::new(20.0, 160.0).queue_ms(500.0).jitter_ms(75.0);
         Scenario::bulk([link]).measure(6.0, 12.0).least(OfLimit, 0.70)

@@ -298,6 +298,7 @@ impl Bottleneck {
             jitter: self.target.jitter(),
             lag: self.lag,
             wire,
+            bandwidth: self.bandwidth(),
         }
     }
 

@@ -8,8 +8,8 @@
 use std::time::Duration;
 
 use super::params::*;
-use crate::Time;
 use crate::session::congestion::Sample;
+use crate::{Rate, Time};
 
 /// The time between routine probes.
 pub(super) fn interval(rtt: Duration) -> Duration {
@@ -43,6 +43,7 @@ pub(super) struct Observation {
     pub(super) jitter: Duration,
     /// A datagram's time on the wire.
     pub(super) wire: Duration,
+    pub(super) bandwidth: Rate,
 }
 
 /// What is left of the queue after a probe.
@@ -88,6 +89,8 @@ pub(super) struct DrainProbe {
     /// When the queue was last seen empty, and last seen below suspicion.
     emptied_at: Time,
     modest_at: Time,
+    /// The most bandwidth since it was seen empty, or probed.
+    unyielded: Rate,
 }
 
 impl DrainProbe {
@@ -151,6 +154,7 @@ impl DrainProbe {
         if queue.min(waited) < EMPTY_QUEUE.of(target.min(suspect)) {
             self.emptied_at = now;
             self.modest_at = now;
+            self.unyielded = seen.bandwidth;
             self.last_left = None;
             self.doublings = 0;
             return self.residual.take().map(|_| Finding::Gone);
@@ -162,7 +166,10 @@ impl DrainProbe {
         let again = self.has_residual() && now - self.emptied_at > rtt;
         let refilled = self.base_fell.is_some() && queue > REFILLED_QUEUE.of(target);
         let routine = now - self.emptied_at > interval(rtt) / *EARLY_DRAINS.get(self.probes).unwrap_or(&1);
-        if standing || again || refilled || routine || invited {
+        // The target grows as the rate falls, so a slightly longer path passes for a queue on target.
+        self.unyielded = self.unyielded.max(seen.bandwidth);
+        let costly = queue < suspect && seen.bandwidth < self.unyielded * COSTLY_YIELD;
+        if standing || again || costly || refilled || routine || invited {
             let doublings = if routine && !standing && !again { self.doublings } else { 0 };
             self.doublings = (doublings + 1).min(MAX_PAUSE_DOUBLINGS);
             // The standing queue lags behind one that is refilling.
@@ -185,6 +192,7 @@ impl DrainProbe {
         let previous = self.residual.take();
         self.emptied_at = seen.now;
         self.modest_at = seen.now;
+        self.unyielded = seen.bandwidth;
         self.base_fell = Some(pause.base_delay.saturating_sub(seen.base_delay))
             .filter(|fall| *fall > BASE_FELL.of(seen.target));
         let last_left = self.last_left.take();

@@ -98,6 +98,8 @@ pub(super) struct Terms {
     pub(super) rtt: Duration,
     /// So many datagrams will do, if none is lost.
     pub(super) enough: Option<f64>,
+    /// So many in a row without loss are an epoch by themselves, whatever came before them.
+    pub(super) clean_run: Option<f64>,
     /// What bursts are judged by. In startup they are not, since they pass as they are.
     pub(super) allowance: Option<Allowance>,
 }
@@ -107,20 +109,23 @@ pub(super) struct Epochs {
     /// Datagrams sent before this do not count.
     from: Time,
     open: Option<Open>,
+    /// The part of it since the last loss, while a clean run is looked for.
+    run: Option<Open>,
 }
 
 impl Epochs {
     pub(super) fn restart(&mut self, now: Time) {
-        *self = Epochs { from: now, open: None };
+        *self = Epochs { from: now, ..Epochs::default() };
     }
 
     /// The epoch that `ack` completes, if any.
     pub(super) fn gather(
         &mut self,
         ack: &AckEvent,
-        Terms { rtt, enough, allowance }: Terms,
+        Terms { rtt, enough, clean_run, allowance }: Terms,
     ) -> Option<Epoch> {
-        if let Some(open) = &mut self.open {
+        self.run.take_if(|_| ack.lost > 0);
+        for open in self.open.iter_mut().chain(&mut self.run) {
             open.tally.add(Tally::of(ack));
             open.delivered += ack.arrived_bytes;
         }
@@ -134,6 +139,12 @@ impl Epochs {
             tally: Tally::default(),
             bursts: Bursts::after(&sample),
         };
+        if let Some(count) = clean_run {
+            let run = self.run.get_or_insert(next);
+            if run.tally.count >= count && sent_at - run.sent_at >= rtt {
+                self.open = self.run.take();
+            }
+        }
         let open = self.open.get_or_insert(next);
         allowance.into_iter().for_each(|allowance| open.bursts.record(&sample, allowance));
         let open = *open;
@@ -146,6 +157,7 @@ impl Epochs {
             return None;
         }
         self.open = Some(next);
+        self.run = None;
         let (tally, bytes) = (open.tally, sample.sent_total.saturating_sub(open.sent_total) as f64);
         let mean = Rate::of(bytes, span);
         let app_limited = allowance.is_some_and(|allowance| allowance.is_app_limited(mean));

@@ -66,6 +66,11 @@ impl JitterProbe {
         }
     }
 
+    /// The target has fallen, and earlier probes say nothing of the delay that is now in doubt.
+    pub(super) fn forget_failures(&mut self) {
+        self.interval = MIN_JITTER_PROBE_INTERVAL;
+    }
+
     /// Something else is moving the queue or the rate.
     pub(super) fn cancel(&mut self) {
         self.phase = Phase::Waiting { rounds: 0 };

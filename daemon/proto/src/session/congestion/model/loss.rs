@@ -25,6 +25,8 @@ pub(super) struct LossMonitor {
     alarmed: bool,
     jumped: bool,
     probed_at: Time,
+    /// Where the last limit started.
+    last_limit: Option<Rate>,
 }
 
 impl LossMonitor {
@@ -38,6 +40,7 @@ impl LossMonitor {
             alarmed: false,
             jumped: false,
             probed_at: now,
+            last_limit: None,
         }
     }
 
@@ -103,9 +106,7 @@ impl LossMonitor {
             // This loss may be none of our doing, and to set the limit back for it again and again has no end.
             Some(limit) if same_limit && limit.should_pass(epoch.sent) => Some(self.probe(self.random, true)),
             // Sending more brought no more through, as happens each time that a limit rises too far.
-            Some(_) if same_limit => {
-                Some(Event::LossWasCongestion(RateLimit::under(epoch.delivered, self.random())))
-            }
+            Some(_) if same_limit => Some(self.impose(RateLimit::under(epoch.delivered, self.random()))),
             _ => (self.suspects >= SUSPECT_EPOCHS).then(|| self.probe(self.random, limit.is_some())),
         }
     }
@@ -120,15 +121,15 @@ impl LossMonitor {
                 self.random = all;
                 Event::LossWasRandom
             }
-            Verdict::Both(random) => {
+            Verdict::Both(random) | Verdict::RandomUnderLimit(random) => {
                 self.random = random;
-                Event::LossWasCongestion(self.tentative_limit())
+                self.impose(self.tentative_limit())
             }
             Verdict::Congestion { left, confirmed, .. } => {
                 if self.random.excess(left) > 0.0 {
                     self.random = left;
                 }
-                Event::LossWasCongestion(confirmed.map_or(self.tentative_limit(), RateLimit::at))
+                self.impose(confirmed.map_or(self.tentative_limit(), RateLimit::at))
             }
         };
         self.recent = self.random;
@@ -155,6 +156,11 @@ impl LossMonitor {
 
     fn probe(&self, random: Tally, limited: bool) -> Event {
         Event::LossSuspected(LossProbe::new(&self.kept[..SUSPECT_EPOCHS], random, limited))
+    }
+
+    fn impose(&mut self, limit: RateLimit) -> Event {
+        let last = self.last_limit.replace(limit.rate());
+        Event::LossWasCongestion(last.map_or(limit, |last| limit.after(last)))
     }
 
     fn tentative_limit(&self) -> RateLimit {

@@ -42,6 +42,8 @@ pub(super) enum Verdict {
     },
     /// The loss stayed.
     Random(Tally),
+    /// It stayed, which does not show that the limit from before is needless.
+    RandomUnderLimit(Tally),
     /// A part went, and this stayed.
     Both(Tally),
     /// It may go, or the rest of it may, at a lower rate still.
@@ -102,7 +104,11 @@ impl LossProbe {
         } else {
             let mut all = before;
             all.add(after);
-            if relieved { Verdict::Both(all) } else { Verdict::Random(all) }
+            match (relieved, self.limited) {
+                (true, _) => Verdict::Both(all),
+                (false, true) => Verdict::RandomUnderLimit(all),
+                (false, false) => Verdict::Random(all),
+            }
         }
     }
 

@@ -99,7 +99,7 @@ impl Model {
             self.bottleneck.handle_loss(now, rtt);
         }
         let terms =
-            Terms { rtt, enough: None, allowance: self.state.filled_pipe().then_some(self.allowance) };
+            Terms { rtt, allowance: self.state.filled_pipe().then_some(self.allowance), ..Terms::default() };
         let event = match &mut self.state {
             State::Startup | State::Cruise => {
                 let epoch = self.loss.gather(ack, terms);
@@ -111,13 +111,18 @@ impl Model {
                 epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowance, rtt, Some(limit)))
             }
             State::LossProbe { probe, .. } => {
-                let epoch = self.loss.gather(ack, Terms { enough: Some(probe.datagrams_needed()), ..terms });
+                let needed = probe.datagrams_needed();
+                let terms =
+                    Terms { enough: Some(needed), clean_run: Some(needed * CLEAN_RUN_MARGIN), ..terms };
+                let epoch = self.loss.gather(ack, terms);
                 epoch.and_then(|epoch| {
                     let verdict = probe.judge(epoch);
                     overflowed = match verdict {
                         Verdict::Congestion { certain, .. } => certain,
                         // Others may have taken up what the probe gave way.
-                        Verdict::Random(all) => all.loss() > HEAVY_LOSS && self.bottleneck.is_near_peak(),
+                        Verdict::Random(all) | Verdict::RandomUnderLimit(all) => {
+                            all.loss() > HEAVY_LOSS && self.bottleneck.is_near_peak()
+                        }
                         Verdict::Both(_) => true,
                         Verdict::Pending | Verdict::Repeat(_) => false,
                     };
@@ -141,7 +146,11 @@ impl Model {
             self.bottleneck.handle_limit(limit.rate());
         }
         if overflowed {
+            let was_shallow = self.bottleneck.is_shallow();
             self.bottleneck.handle_overflow(now);
+            if self.bottleneck.is_shallow() && !was_shallow {
+                self.jitter_probe.forget_failures();
+            }
         }
     }
 

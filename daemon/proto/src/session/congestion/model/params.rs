@@ -141,8 +141,8 @@ pub(super) const TARGET_DATAGRAMS: f64 = 1.5;
 pub(super) const DATAGRAM_SIZE_KEPT: f64 = 0.97;
 /// In a buffer known to be shallow the target stays under this share, which leaves room for a batch.
 pub(super) const SHALLOW_BUFFER_SHARE: f64 = 0.7;
-/// But it keeps the datagrams' own time, which also lets the slower of two flows grow.
-pub(super) const LEAST_TARGET: Ratio = Ratio(3, 2);
+/// But it keeps the time of two datagrams, which is all that lets the slower of two flows grow there.
+pub(super) const LEAST_TARGET: Ratio = Ratio(2, 1);
 /// A buffer of fewer targets than this is shallow: it leaves a loss-based flow beside us less room than we take.
 pub(super) const SHALLOW_TARGETS: u32 = 2;
 /// A loss is put down to an overflow only if the queue is above this share of the target, which ours is not.
@@ -261,6 +261,8 @@ pub(super) const SUSPECT_DATAGRAMS: u32 = 2;
 /// It is probed once it has stood this long, in which the control law would have drained one of ours.
 pub(super) const SUSPECT_ROUNDS: u32 = 3;
 pub(super) const MIN_SUSPECT_TIME: Duration = ms(60);
+/// A shorter queue is probed once yielding to it has left only this share of the bandwidth.
+pub(super) const COSTLY_YIELD: f64 = 0.6;
 /// A queue under this share of the target is as good as empty, and needs no probe.
 pub(super) const EMPTY_QUEUE: Ratio = Ratio(1, 4);
 /// A pause lasts this share of the queue: longer than it, to find out whether the base delay has fallen.
@@ -347,6 +349,8 @@ pub(super) const PROBE_OF_DELIVERED: f64 = 0.95;
 pub(super) const PROBE_OF_SENT: f64 = 0.87;
 /// Loss in bursts has gone once this many bursts should have been seen: chance explains that under 1% of the time.
 pub(super) const MISSING_BURSTS: f64 = 5.0;
+/// A loss that ends in mid-epoch takes this many times as long to show it, since such a run could start anywhere.
+pub(super) const CLEAN_RUN_MARGIN: f64 = 1.5;
 /// A probe costs throughput, so it waits for that for this many epochs at most.
 pub(super) const MAX_PROBE_EPOCHS: usize = 6;
 /// New loss above this share must stay through a second, slower probe: a policer's refilled bucket can make the
@@ -368,7 +372,11 @@ pub(super) const MIN_LIMIT_STEP: f64 = 0.002;
 pub(super) const LIMIT_STEP_GROWTH: f64 = 1.5;
 /// The largest step, which is BBR's probe: an overshoot loses a fifth of one epoch.
 pub(super) const MAX_LIMIT_STEP: f64 = 0.25;
-/// Once the step is above this, the limit has gone four epochs without loss, and a queue may take over from it.
+/// A policer's limit is found again to within this share. One that moves further belongs to a link that changes.
+pub(super) const USUAL_LIMIT_MOVE: f64 = 0.05;
+/// Its first step is then this share of the rest of the move, since the link may go back as soon as it came.
+pub(super) const STEP_OF_LIMIT_MOVE: f64 = 0.5;
+/// Once the step is above this, the limit has moved or has gone four epochs without loss, and a queue may take over from it.
 pub(super) const RELEASED_LIMIT_STEP: f64 = MIN_LIMIT_STEP * 5.0;
 /// A limit within this factor of its start is still under what got through, so its rise cannot explain a loss.
 pub(super) const HARDLY_RISEN: f64 = 1.02;

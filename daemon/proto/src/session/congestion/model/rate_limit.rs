@@ -1,6 +1,7 @@
 //! A limit on the rate, for a policer or a buffer that drops before any queue shows.
 //!
-//! It starts just under what got through and rises ever faster, until loss sets it back.
+//! It starts just under what got through and rises ever faster, until loss sets it back. The further it has moved
+//! since the last time, the less it says of the future, and the faster it rises at first.
 
 use super::params::*;
 use crate::Rate;
@@ -27,6 +28,13 @@ impl RateLimit {
     /// For a loss that may just have ended by itself: the limit must prove itself at once.
     pub(super) fn tentative(self) -> RateLimit {
         RateLimit { step: MAX_LIMIT_STEP, safe: None, ..self }
+    }
+
+    /// For a limit that follows one which started at `last`.
+    pub(super) fn after(self, last: Rate) -> RateLimit {
+        let moved = 1.0 - self.rate.min(last).bytes_per_sec() / self.rate.max(last).bytes_per_sec();
+        let step = (moved - USUAL_LIMIT_MOVE) * STEP_OF_LIMIT_MOVE;
+        RateLimit { step: step.min(MAX_LIMIT_STEP).max(self.step), ..self }
     }
 
     pub(super) fn rate(self) -> Rate {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::super::drain::{DrainProbe, Finding, Observation};
 use super::ms;
-use crate::Time;
 use crate::session::congestion::Sample;
+use crate::{Rate, Time};
 
 const RTT: u64 = 40;
 
@@ -15,6 +15,7 @@ struct Path {
     now: Time,
     base_delay: Duration,
     jitter: Duration,
+    mbit: f64,
 }
 
 impl Path {
@@ -24,6 +25,7 @@ impl Path {
             now: Time::ZERO,
             base_delay: ms(100),
             jitter: Duration::ZERO,
+            mbit: 100.0,
         }
     }
 
@@ -41,6 +43,7 @@ impl Path {
             suspect: ms(16),
             jitter: self.jitter,
             wire: zero,
+            bandwidth: Rate::from_mbit(self.mbit),
         };
         let one_way = self.base_delay + queue;
         self.probe.observe(
@@ -180,4 +183,14 @@ fn only_a_probe_of_a_suspect_queue_invites_other_paths_and_they_invite_nobody() 
     let mut path = Path::new();
     path.probe.join();
     assert!(path.until_probe(20.0) == Some(1) && !path.probe.take_invitation());
+}
+
+#[test]
+fn a_modest_queue_is_probed_at_once_if_yielding_to_it_has_cost_much() {
+    for (mbit, at_once) in [(59.0, true), (61.0, false)] {
+        let mut path = Path::new();
+        path.ack(12.0);
+        path.mbit = mbit;
+        assert_eq!(path.until_probe(12.0) == Some(1), at_once);
+    }
 }

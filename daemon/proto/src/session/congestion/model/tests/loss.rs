@@ -191,7 +191,7 @@ fn a_flow_that_sends_in_bursts_is_judged_by_their_rate() {
             let (sent_at, sent_total) = (Time::ZERO + ms(millis), count * 1000);
             let sample = Sample { sent_at, sent_total, one_way: rtt, ack_latency: rtt, rtt, size: 1000 };
             let ack = AckEvent { arrived: 1, sample: Some(sample), ..AckEvent::default() };
-            epochs.gather(&ack, Terms { rtt, enough: None, allowance })
+            epochs.gather(&ack, Terms { rtt, allowance, ..Terms::default() })
         });
         epoch.unwrap().sent.mbit()
     };
@@ -237,11 +237,46 @@ fn an_epoch_needs_a_round_trip_and_enough_datagrams() {
             let (sent_at, rtt) = (Time::ZERO + ms(*millis), ms(rtt));
             let sample = Sample { sent_at, sent_total: 0, one_way: rtt, ack_latency: rtt, rtt, size: 0 };
             let ack = AckEvent { arrived: 1, sample: Some(sample), ..AckEvent::default() };
-            epochs.gather(&ack, Terms { rtt, enough: hurry.then_some(8.0), allowance: None }).is_some()
+            epochs.gather(&ack, Terms { rtt, enough: hurry.then_some(8.0), ..Terms::default() }).is_some()
         };
         (0..).step_by(gap as usize).find(ends).unwrap()
     };
     assert_eq!([first_ends_at(1, 40, false), first_ends_at(1, 200, false)], [100, 200]);
     assert_eq!([first_ends_at(20, 40, false), first_ends_at(100, 40, false)], [1000, 2500]);
     assert_eq!(first_ends_at(1, 40, true), 40);
+}
+
+#[test]
+fn a_clean_run_ends_an_epoch_without_the_loss_before_it() {
+    let first = |clean_run| {
+        let (mut epochs, rtt) = (Epochs::default(), ms(10));
+        (0..).find_map(|millis| {
+            let sent_at = Time::ZERO + ms(millis);
+            let sample = Sample { sent_at, sent_total: 0, one_way: rtt, ack_latency: rtt, rtt, size: 0 };
+            let lost = u32::from(millis <= 20);
+            let ack = AckEvent { arrived: 1, lost, sample: Some(sample), ..AckEvent::default() };
+            let epoch = epochs.gather(&ack, Terms { rtt, enough: Some(8.0), clean_run, allowance: None });
+            epoch.map(|epoch| (millis, epoch.tally.loss()))
+        })
+    };
+    assert_eq!([first(None), first(Some(12.0))], [Some((80, 0.2)), Some((32, 0.0))]);
+}
+
+#[test]
+fn a_limit_rises_the_sooner_the_further_it_has_moved() {
+    let first_step = |last| {
+        let mut limit = RateLimit::at(Rate::from_mbit(10.0)).after(Rate::from_mbit(last));
+        limit.raise();
+        (limit.rate().mbit() * 100.0).round()
+    };
+    assert_eq!([10.4, 9.6, 12.5, 8.0, 100.0].map(first_step), [1002.0, 1002.0, 1075.0, 1075.0, 1250.0]);
+}
+
+#[test]
+fn loss_that_stays_does_not_lift_a_limit() {
+    let mut probe = LossProbe::new(&[epoch(10.0, 0.1)], tally(MANY, 0.0, 1), true);
+    let (mut monitor, stayed) = (monitor(), epoch(8.5, 0.1));
+    let event = monitor.conclude(Time::ZERO, stayed, probe.judge(stayed));
+    assert!(matches!(event, Some(Event::LossWasCongestion(limit)) if limit.is_rising_fastest()));
+    assert_within(monitor.random(), 0.099, 0.101);
 }
