@@ -41,6 +41,11 @@ pub const CASES: &[Case] = &[
         flooded.measure(CHANGE + 3.0, CHANGE + 13.0).least(WireKbit, 9000.0).most(RepairPct, 1.0)
     }),
     ("rtt-rises", |_| after(3.0, [longer()]).least(OfLimit, 0.78)),
+    ("rtt-creeps-up", |_| {
+        let steps: Vec<_> = (1..=20).map(f64::from).map(|n| (CHANGE + n / 10.0, 20.0 + 5.0 * n)).collect();
+        let link = Duplex::new(10.0, Curve::steps(20.0, &steps)).queue_ms(150.0);
+        after(8.0, [link]).least(OfLimit, 0.80).most(QueueMs, 30.0)
+    }),
     // The extra delay is what the target would be at a quarter of the rate.
     ("rtt-rises-a-little", |_| {
         let link = Duplex::new(400.0, Curve::steps(5.0, &[(1.3, 15.0)])).queue_ms(20.0);

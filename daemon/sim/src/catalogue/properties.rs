@@ -88,6 +88,7 @@ pub const CASES: &[Case] = &[
             .measure(15.0, 40.0)
             .least(OfLimit, 0.7)
             .least(Evenness, 0.5)
+            .most(OverflowPct, 2.0)
     }),
     ("reno-rival", |_| {
         let reno = Flow::bulk().with(Transport::Reno).rival_on(0);

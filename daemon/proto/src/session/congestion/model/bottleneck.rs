@@ -26,6 +26,13 @@ pub(super) struct Conditions<'a> {
     pub(super) drain: &'a DrainProbe,
 }
 
+/// What the controller itself has made vary in a round, so that it says nothing of the link.
+#[derive(Clone, Copy)]
+pub(super) struct OwnDoing {
+    pub(super) delay: bool,
+    pub(super) rate: bool,
+}
+
 /// What a sample showed.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reading {
@@ -125,7 +132,7 @@ impl Bottleneck {
     /// Whether the link shows no room for more. Where this host stalls, the queue drains whatever the link serves, so
     /// the newest delay counts too. A shallow buffer has its rate limit for that.
     pub(super) fn is_full(&self, now: Time) -> bool {
-        let stalling = || !self.is_shallow() && self.stalls.reserve(now) > STALLING_RESERVE;
+        let stalling = || !self.is_shallow() && self.stalls.are_frequent(now);
         self.queue_exceeds(FULL_QUEUE)
             || stalling() && self.queue.latest() > self.target().mul_f64(FULL_QUEUE)
     }
@@ -267,13 +274,15 @@ impl Bottleneck {
         if saturated { most.min(variation.saturating_mul(STARTUP_VARIATIONS)) } else { most }
     }
 
-    /// `jitter_floor` is a standing delay that the round has shown to be no queue. While we are `probing`, the
-    /// delay varies by our own doing.
-    pub(super) fn end_round(&mut self, min_rtt: Duration, jitter_floor: Option<Duration>, probing: bool) {
+    /// `jitter_floor` is a standing delay that the round has shown to be no queue.
+    pub(super) fn end_round(&mut self, min_rtt: Duration, jitter_floor: Option<Duration>, own: OwnDoing) {
         if let Some(floor) = jitter_floor {
             self.target.set_jitter_floor(floor);
         }
-        if !probing {
+        if own.rate {
+            self.target.skip_rate_change();
+        }
+        if !own.delay {
             self.target.record_variation(self.sampler.delay_variation(), min_rtt, self.bandwidth());
         }
     }
@@ -283,7 +292,7 @@ impl Bottleneck {
     }
 
     /// What a drain probe goes by.
-    pub(super) fn observe(&mut self, now: Time, rtt: Duration) -> Observation {
+    pub(super) fn observe(&mut self, now: Time, rtt: Duration, dropping: bool) -> Observation {
         self.bandwidth.fade_recent_max(now);
         let wire = self.target.wire(self.bandwidth());
         let suspect =
@@ -299,12 +308,20 @@ impl Bottleneck {
             lag: self.lag,
             wire,
             bandwidth: self.bandwidth(),
+            dropping,
         }
     }
 
     /// It drops what exceeds `limit`.
     pub(super) fn handle_limit(&mut self, limit: Rate) {
         self.bandwidth.update(Evidence::Limit(limit));
+    }
+
+    /// Loss has been put down to congestion.
+    pub(super) fn handle_congestion(&mut self, now: Time) {
+        if self.stalls.are_frequent(now) {
+            self.target.bound_jitter_floor(FLOOR_KEPT_WHEN_STALLING.of(self.target.jitter_floor()));
+        }
     }
 
     /// It has been shown to drop with no more queue than there has been of late.

@@ -48,6 +48,10 @@ impl Competition {
         self.cubic.handle_ack(ack, rtt, random, app_limited);
     }
 
+    pub(super) fn is_dropping(&self, now: Time, rtt: Duration) -> bool {
+        now - self.cubic.backed_off_at() < rtt * DROPPING_ROUNDS
+    }
+
     pub(super) fn is_check_due(&self, now: Time) -> bool {
         now >= self.check_at
     }

@@ -30,6 +30,10 @@ impl Cubic {
         (self.curve.cwnd() * DATAGRAM as f64) as usize
     }
 
+    pub(super) fn backed_off_at(&self) -> Time {
+        self.backed_off_at
+    }
+
     /// Only loss beyond the `random` share counts as congestion.
     pub(super) fn handle_ack(&mut self, ack: &AckEvent, rtt: Duration, random: f64, app_limited: bool) {
         let now = ack.now;

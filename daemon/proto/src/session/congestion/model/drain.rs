@@ -4,6 +4,9 @@
 //! A delay that the pause does not move at all is no queue: the path has grown longer. One that it moves in
 //! part is shared with a rival. Lest that be another path of the same session, all those that have a long
 //! queue drain together.
+//!
+//! A small share's pause hardly moves a queue, and a full buffer's stands still. So a longer path must also have
+//! come in one jump, or be quite still with nothing dropped.
 
 use std::time::Duration;
 
@@ -44,6 +47,8 @@ pub(super) struct Observation {
     /// A datagram's time on the wire.
     pub(super) wire: Duration,
     pub(super) bandwidth: Rate,
+    /// Whether the buffer may be full.
+    pub(super) dropping: bool,
 }
 
 /// What is left of the queue after a probe.
@@ -91,6 +96,9 @@ pub(super) struct DrainProbe {
     modest_at: Time,
     /// The most bandwidth since it was seen empty, or probed.
     unyielded: Rate,
+    /// The newest standing queue, and the most of it that came at once.
+    queue: Duration,
+    jump: Duration,
 }
 
 impl DrainProbe {
@@ -134,6 +142,8 @@ impl DrainProbe {
 
     pub(super) fn observe(&mut self, seen: &Observation, sample: &Sample) -> Option<Finding> {
         let waited = sample.one_way.saturating_sub(seen.base_delay);
+        self.jump = self.jump.max(seen.queue.saturating_sub(self.queue)).min(seen.queue);
+        self.queue = seen.queue;
         let Some(pause) = &mut self.pause else { return self.consider(seen, waited) };
         if sample.sent_at <= pause.start {
             pause.before = seen.queue;
@@ -210,7 +220,8 @@ impl DrainProbe {
         }
         let tolerance = SAME_RESIDUAL.of(after.queue).min(seen.wire.max(TIMING_BLUR));
         let still = last_left.is_some_and(|left| left.abs_diff(after.queue) < tolerance);
-        if still && after.queue > seen.wire * LEAST_RESIDUAL_DATAGRAMS {
+        let jumped = self.jump >= JUMP_OF_RESIDUAL.of(after.queue);
+        if still && (jumped || !seen.dropping) && after.queue > seen.wire * LEAST_RESIDUAL_DATAGRAMS {
             return Some(Finding::LongerPath(after.queue));
         }
         self.last_left = Some(after.queue);
@@ -220,10 +231,12 @@ impl DrainProbe {
             None => (unmoved(drained) || pause.before >= seen.suspect) && after.at - pause.end < seen.rtt,
             Some(_) if !unmoved(drained) => return Some(Finding::Rival),
             Some(Residual::Presumed) => true,
-            Some(Residual::Measured(left)) if unmoved(left.as_secs_f64() - after.queue.as_secs_f64()) => {
+            Some(Residual::Measured(left))
+                if jumped && unmoved(left.as_secs_f64() - after.queue.as_secs_f64()) =>
+            {
                 return Some(Finding::LongerPath(after.queue));
             }
-            // A rival's growth has made up for the pause, but it gave itself away between the probes.
+            // A rival's growth has made up for the pause, but it gave itself away before or between the probes.
             Some(Residual::Measured(_)) => return Some(Finding::Rival),
         };
         self.residual = confirm.then_some(Residual::Measured(after.queue));

@@ -73,6 +73,10 @@ impl Jitter {
         self.allowance = floor.max(reserve).min(MAX_JITTER.of(rtt));
     }
 
+    pub(super) fn skip_rate_change(&mut self) {
+        self.volatility.skip();
+    }
+
     pub(super) fn set_floor(&mut self, floor: Duration) {
         self.floor = floor;
     }

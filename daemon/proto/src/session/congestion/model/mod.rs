@@ -33,7 +33,7 @@ mod volatility;
 use std::time::Duration;
 
 use self::allowance::Allowance;
-use self::bottleneck::{Bottleneck, Conditions};
+use self::bottleneck::{Bottleneck, Conditions, OwnDoing};
 use self::competition::Competition;
 use self::drain::{DrainProbe, Finding};
 use self::epoch::Terms;
@@ -136,6 +136,9 @@ impl Model {
             }
         };
         if let Some(event) = event {
+            if matches!(event, Event::LossWasCongestion(_)) {
+                self.bottleneck.handle_congestion(now);
+            }
             self.transition(event);
             self.loss.restart_epoch(now);
         }
@@ -193,7 +196,10 @@ impl Model {
             alarmed: self.loss.is_alarmed(),
         };
         self.growth.end_round(now, round);
-        let probing = self.drain.is_running() || self.jitter_probe.is_running();
+        let own = OwnDoing {
+            delay: self.drain.is_running() || self.jitter_probe.is_running(),
+            rate: matches!(self.state, State::LossProbe { .. } | State::Competitive { .. }),
+        };
         let doubtful = bottleneck.maybe_jitter().filter(|_| !round.app_limited);
         let jitter_floor = self.jitter_probe.end_round(doubtful, min_rtt, bottleneck.variation());
         let outgrown = self.jitter_probe.end_startup_round(level).filter(|_| !self.state.filled_pipe());
@@ -202,7 +208,7 @@ impl Model {
         if slack_limit && self.loss.is_clear() && bottleneck.queue() >= bottleneck.target() {
             self.transition(Event::QueueWithoutLoss);
         }
-        self.bottleneck.end_round(min_rtt, jitter_floor, probing);
+        self.bottleneck.end_round(min_rtt, jitter_floor, own);
         // Under a limit the queue is short by design, and says nothing new of the buffer.
         if self.state.max_rate().is_none() {
             self.bottleneck.decay_peak();
@@ -218,7 +224,11 @@ impl Model {
             Some(_) if !self.drain.has_residual() => self.drain.presume_residual(),
             _ => {}
         }
-        let seen = self.bottleneck.observe(now, rtt);
+        let dropping = match self.state.competition() {
+            Some(competition) => competition.is_dropping(now, rtt),
+            None => self.loss.is_alarmed() || self.state.max_rate().is_some(),
+        };
+        let seen = self.bottleneck.observe(now, rtt, dropping);
         let Some(finding) = self.drain.observe(&seen, sample) else { return };
         match finding {
             // Jitter moves the delay after a pause by chance. The jitter probe must tell.

@@ -207,6 +207,8 @@ pub(super) const STALL_RESERVE: f64 = 0.2;
 pub(super) const MAX_STALL_RESERVE: Duration = ms(7);
 /// From this reserve up the host counts as stalling: a single slice that it loses gives as much.
 pub(super) const STALLING_RESERVE: Duration = ms(1);
+/// Stalls make any delay vary, so a rival's queue can pass for a jitter floor. Each overflow leaves this share of it.
+pub(super) const FLOOR_KEPT_WHEN_STALLING: Ratio = Ratio(1, 2);
 /// After this many overflows in a row there is no room for it: a loss-based flow has the rest of the buffer.
 pub(super) const CROWDED_OVERFLOWS: u32 = 2;
 /// A stall is made up for as far as refills the queue to its target, and then only to this share of it.
@@ -294,6 +296,8 @@ pub(super) const UNMOVED_SHARE: f64 = 0.05;
 pub(super) const SAME_RESIDUAL: Ratio = Ratio(1, 32);
 /// On a fast link that time counts as this much, which the hosts' own timing blurs.
 pub(super) const TIMING_BLUR: Duration = Duration::from_micros(200);
+/// A new route brings at least this share of its delay at once. A queue has to grow.
+pub(super) const JUMP_OF_RESIDUAL: Ratio = Ratio(1, 2);
 /// Less than this many datagrams' time repeats by itself, being the probe's own first datagrams.
 pub(super) const LEAST_RESIDUAL_DATAGRAMS: u32 = 3;
 
@@ -394,6 +398,8 @@ pub(super) const LONGEST_COMPETITION: Duration = DRAIN_INTERVAL;
 pub(super) const MIN_COMPETITION_ROUNDS: u32 = 8;
 /// A rival that seems to have gone is remembered for this long: one cycle of Cubic in a deep buffer.
 pub(super) const RIVAL_MEMORY: Duration = Duration::from_secs(12);
+/// A buffer may be full for this many round trips after a drop: as long as two drain probes take.
+pub(super) const DROPPING_ROUNDS: u32 = 5;
 /// The first window is for the rate from before we yielded, but no more than this many times the present one.
 pub(super) const MAX_RECLAIM: f64 = 3.0;
 /// And it is this share of that, as if the flow had been Cubic all along and had just backed off.

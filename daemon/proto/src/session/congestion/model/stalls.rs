@@ -25,4 +25,8 @@ impl Stalls {
     fn faded(&self, now: Time) -> Duration {
         self.time.mul_f64((-(now - self.at).div_duration_f64(STALL_MEMORY)).exp())
     }
+
+    pub(super) fn are_frequent(&self, now: Time) -> bool {
+        self.reserve(now) > STALLING_RESERVE
+    }
 }

@@ -61,6 +61,10 @@ impl Target {
         if self.is_shallow() { self.jitter.floor() } else { self.jitter.allowance().max(self.reserve) }
     }
 
+    pub(super) fn jitter_floor(&self) -> Duration {
+        self.jitter.floor()
+    }
+
     /// How far the delay goes up and down in a round.
     pub(super) fn variation(&self) -> Duration {
         self.jitter.variation()
@@ -102,6 +106,10 @@ impl Target {
     /// `variation` is how far the delay went up and down in the last round.
     pub(super) fn record_variation(&mut self, variation: Duration, rtt: Duration, rate: Rate) {
         self.jitter.record(variation, self.wire(rate), self.usual(rate), rtt, rate);
+    }
+
+    pub(super) fn skip_rate_change(&mut self) {
+        self.jitter.skip_rate_change();
     }
 
     /// This much standing delay has been shown to be no queue.

@@ -19,6 +19,11 @@ impl Volatility {
         (both_ways + both_ways - USUAL_VOLATILITY).max(0.0)
     }
 
+    /// The change up to the next round that is recorded does not count.
+    pub(super) fn skip(&mut self) {
+        self.last = None;
+    }
+
     pub(super) fn record(&mut self, bandwidth: Rate) {
         let Some(last) = self.last.replace(bandwidth) else { return };
         let change = (bandwidth.bytes_per_sec() - last.bytes_per_sec()) / bandwidth.max(last).bytes_per_sec();

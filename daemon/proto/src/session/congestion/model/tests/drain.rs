@@ -16,6 +16,7 @@ struct Path {
     base_delay: Duration,
     jitter: Duration,
     mbit: f64,
+    dropping: bool,
 }
 
 impl Path {
@@ -26,6 +27,7 @@ impl Path {
             base_delay: ms(100),
             jitter: Duration::ZERO,
             mbit: 100.0,
+            dropping: false,
         }
     }
 
@@ -44,6 +46,7 @@ impl Path {
             jitter: self.jitter,
             wire: zero,
             bandwidth: Rate::from_mbit(self.mbit),
+            dropping: self.dropping,
         };
         let one_way = self.base_delay + queue;
         self.probe.observe(
@@ -193,4 +196,17 @@ fn a_modest_queue_is_probed_at_once_if_yielding_to_it_has_cost_much() {
         path.mbit = mbit;
         assert_eq!(path.until_probe(12.0) == Some(1), at_once);
     }
+}
+
+#[test]
+fn a_delay_that_crept_up_is_a_longer_path_only_if_nothing_is_dropped() {
+    let second = |step: usize, dropping| {
+        let mut path = Path { dropping, ..Path::new() };
+        (0..=200).step_by(step).for_each(|queue| _ = path.ack(f64::from(queue)));
+        path.probe(200.0, 200.0);
+        path.probe(200.0, 200.0)
+    };
+    let longer = Some(Finding::LongerPath(ms(200)));
+    assert_eq!([second(100, true), second(50, false)], [longer; 2]);
+    assert_eq!(second(50, true), Some(Finding::Rival));
 }

@@ -167,6 +167,16 @@ fn a_rate_that_swings_earns_a_reserve_and_one_that_only_rises_does_not() {
 }
 
 #[test]
+fn swings_of_our_own_making_earn_no_reserve() {
+    let mut jitter = Jitter::default();
+    for rate in [10.0, 5.0].repeat(100) {
+        jitter.skip_rate_change();
+        jitter.record(Duration::ZERO, Duration::ZERO, ms(10), ms(60), mbit(rate));
+    }
+    assert_eq!(jitter.allowance(), Duration::ZERO);
+}
+
+#[test]
 fn variation_lengthens_the_span_and_damps_the_estimate_up_to_bounds() {
     let [calm, noisy, wild] = [3, 4, 50].map(|variation| jitter(ms(variation), Duration::ZERO, |_| 10.0));
     assert_eq!([calm.span(), wild.span()], [ms(15), ms(100)]);
