@@ -22,8 +22,9 @@ impl Ends {
         Class::ALL.into_iter().all(|class| self.0[class] <= floors[class])
     }
 
-    fn extend_over(&mut self, at: Position) {
-        self.0[at.class] = at.number + 1;
+    /// By value: to read both ends just after storing one would wait until the chunk's own bytes are all stored.
+    fn extended_over(self, at: Position) -> Ends {
+        Ends(Class::ALL.map(|class| if class == at.class { at.number + 1 } else { self.0[class] }))
     }
 }
 
@@ -133,7 +134,7 @@ impl Lanes {
         out.bytes(data);
         lane.last = Some(at);
         lane.writer = (!last).then_some(slot);
-        lane.ends.extend_over(at);
+        lane.ends = lane.ends.extended_over(at);
         // The chunk also waits for those of other flows that share the lane, which may be in the other stream.
         binding.ends = lane.ends;
         if at.class == Class::Interactive {

@@ -30,9 +30,8 @@ impl Loss {
     /// `lost` is negative when datagrams that were counted as lost have turned up.
     pub(crate) fn record(&mut self, now: Time, arrived: u32, lost: i64) {
         let count = f64::from(arrived) + lost as f64;
-        let age =
-            (count.max(0.0) / LOSS_MEMORY_DATAGRAMS).min((now - self.at).div_duration_f64(LOSS_MEMORY_TIME));
-        let kept = 1.0 / (1.0 + age.max((now - self.at).div_duration_f64(STALE_LOSS)));
+        // The datagrams of a batch come at one time, and are spared the divisions.
+        let kept = if now > self.at { kept_after(now - self.at, count) } else { 1.0 };
         *self = Loss {
             lost: (self.lost * kept + lost as f64).max(0.0),
             total: self.total * kept + count,
@@ -49,6 +48,12 @@ impl Loss {
     pub(crate) fn expected(&self) -> f64 {
         self.share().max(PRIOR_LOSS * (1.0 - self.seen as f64 / PRIOR_DATAGRAMS))
     }
+}
+
+/// The weight that is left to earlier datagrams, when `count` more come after `pause`.
+fn kept_after(pause: Duration, count: f64) -> f64 {
+    let age = (count.max(0.0) / LOSS_MEMORY_DATAGRAMS).min(pause.div_duration_f64(LOSS_MEMORY_TIME));
+    1.0 / (1.0 + age.max(pause.div_duration_f64(STALE_LOSS)))
 }
 
 /// A total, and the rate at which it grew in the last whole interval.

@@ -128,10 +128,18 @@ impl Received {
         let mut buffer = [0; MAX_BITMAP];
         let len = largest.saturating_sub(oldest).div_ceil(8).min((room - Ack::FIXED).min(MAX_BITMAP) as u64);
         let bitmap = &mut buffer[..len as usize];
-        for (bit, number) in (0..bitmap.len() * 8).zip((0..largest).rev()) {
-            bitmap[bit / 8] |= u8::from(self.contains(&self.accepted, number)) << (bit % 8);
+        for (bytes, end) in bitmap.chunks_mut(8).zip((1..=largest).rev().step_by(64)) {
+            bytes.copy_from_slice(&self.accepted_below(end).to_le_bytes()[..bytes.len()]);
         }
         Ack { path, largest: largest as u32, age: now - at, bitmap }.write(out);
+    }
+
+    /// A bit for each of the 64 numbers below `end`, the lowest bit for the highest number.
+    fn accepted_below(&self, end: u64) -> u64 {
+        let last = end - 1;
+        let word = |number| u128::from(self.accepted[slot(number).0]);
+        let both = word(last) << 64 | last.checked_sub(64).map_or(0, word);
+        ((both >> (last % 64 + 1)) as u64).reverse_bits()
     }
 
     /// Notes that the ack which was due has left.
@@ -158,6 +166,16 @@ mod tests {
         assert_eq!(received.check(10), Err(DropReason::Replayed));
         assert_eq!(received.check(11), Ok(11));
         assert_eq!(received.check(70), Err(DropReason::Replayed));
+    }
+
+    #[test]
+    fn a_word_of_the_bitmap_agrees_with_its_numbers_wherever_it_ends() {
+        let (mut received, came) = (Received::default(), |number: u64| number.count_ones() % 3 != 1);
+        for last in (0..2 * WINDOW).filter(|number| came(*number)) {
+            received.insert(Time::ZERO, last, true);
+            let expected = (0..=last).rev().zip(0..64).map(|(number, bit)| u64::from(came(number)) << bit);
+            assert_eq!(received.accepted_below(last + 1), expected.sum());
+        }
     }
 
     #[test]

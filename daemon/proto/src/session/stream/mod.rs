@@ -155,14 +155,13 @@ impl Stream {
         let number = self.encoder.push(fill);
         self.segments.push_back(Segment { fate: Fate::Unsent, cut_at: now });
         self.staged.push_back(number);
-        let mut block = match self.blocks.pop_back_if(|block| !block.closed) {
-            Some(open) => open,
-            None => Block::new(number, self.spare.pop().unwrap_or_default()),
-        };
+        if self.blocks.back().is_none_or(|block| block.closed) {
+            self.blocks.push_back(Block::new(number, self.spare.pop().unwrap_or_default()));
+        }
+        let block = self.blocks.back_mut().expect("a block is open");
         block.range.end = number + 1;
         block.unsent += 1;
         block.closed = block.range.end - block.range.start >= self.shape.blksize as u64;
-        self.blocks.push_back(block);
     }
 
     /// Records that the staged segment at `index` has left.
@@ -246,7 +245,14 @@ impl Stream {
     }
 
     fn changed_block(&mut self, number: u64) -> Option<&mut Block> {
-        let at = self.blocks.partition_point(|block| block.range.end <= number);
+        // Most symbols leave from the newest block, and most acks are for the oldest.
+        let at = if number >= self.blocks.back()?.range.start {
+            self.blocks.len() - 1
+        } else if number < self.blocks[0].range.end {
+            0
+        } else {
+            self.blocks.partition_point(|block| block.range.end <= number)
+        };
         let block = self.blocks.get_mut(at).filter(|block| block.range.contains(&number))?;
         block.outlook = None;
         Some(block)
