@@ -54,7 +54,7 @@ impl Encoder {
 
     /// The length of any symbol over `range`: that of its longest segment.
     pub fn symbol_len(&self, range: Range<u64>) -> usize {
-        self.range(range).map(Buffer::len).fold(0, usize::max)
+        range.map(|number| self.segment(number).len()).fold(0, usize::max)
     }
 
     /// Writes the payload of a symbol to the start of `out`, and returns its length.

@@ -1,7 +1,7 @@
 //! Reuse of heap blocks, so that the steady state allocates nothing.
 
-/// Covers what a few feedback messages release at gigabit rates, and is under a megabyte of segments.
-pub(crate) const MAX_SPARE: usize = 512;
+/// Covers the swings of what is in flight at ten gigabits, and is 6 MB of segments.
+pub(crate) const MAX_SPARE: usize = 4096;
 
 /// Hands out the block that was freed last, which is the likeliest to be in cache.
 #[derive(Default)]

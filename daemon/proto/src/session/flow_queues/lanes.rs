@@ -134,11 +134,12 @@ impl Lanes {
         out.bytes(data);
         lane.last = Some(at);
         lane.writer = (!last).then_some(slot);
-        lane.ends = lane.ends.extended_over(at);
+        let ends = lane.ends.extended_over(at);
+        lane.ends = ends;
         // The chunk also waits for those of other flows that share the lane, which may be in the other stream.
-        binding.ends = lane.ends;
+        binding.ends = ends;
         if at.class == Class::Interactive {
-            self.awaited_bulk = self.awaited_bulk.max(lane.ends.0[Class::Bulk]);
+            self.awaited_bulk = self.awaited_bulk.max(ends.0[Class::Bulk]);
         }
     }
 
