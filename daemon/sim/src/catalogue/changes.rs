@@ -49,7 +49,7 @@ pub const CASES: &[Case] = &[
     // The extra delay is what the target would be at a quarter of the rate.
     ("rtt-rises-a-little", |_| {
         let link = Duplex::new(400.0, Curve::steps(5.0, &[(1.3, 15.0)])).queue_ms(20.0);
-        Scenario::bulk([link]).measure(2.0, 2.5).least(OfLimit, 0.70)
+        Scenario::bulk([link]).measure(2.0, 2.5).least(OfLimit, 0.85)
     }),
     // The far path is not worth using at first, and carries a little whenever the near one falls silent.
     ("far-path-speeds-up", |_| {

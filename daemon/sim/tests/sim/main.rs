@@ -13,8 +13,12 @@ use ctcp_sim::{Scenario, check};
 const SEED: u64 = 1;
 
 fn case(name: &str) -> Scenario {
+    seeded_case(name, SEED)
+}
+
+fn seeded_case(name: &str, seed: u64) -> Scenario {
     let [(_, build)] = ctcp_sim::catalogue::select(name)[..] else { panic!("{name} is not one case") };
-    build(SEED)
+    build(seed)
 }
 
 /// The tests themselves run side by side.

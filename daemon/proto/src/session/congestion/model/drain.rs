@@ -177,8 +177,10 @@ impl DrainProbe {
         let refilled = self.base_fell.is_some() && queue > REFILLED_QUEUE.of(target);
         let routine = now - self.emptied_at > interval(rtt) / *EARLY_DRAINS.get(self.probes).unwrap_or(&1);
         // The target grows as the rate falls, so a slightly longer path passes for a queue on target.
+        // On a link that swings, such falls are usual and each pause would leave it idle.
         self.unyielded = self.unyielded.max(seen.bandwidth);
-        let costly = queue < suspect && seen.bandwidth < self.unyielded * COSTLY_YIELD;
+        let steady = seen.jitter < EMPTY_QUEUE.of(target);
+        let costly = steady && queue < suspect && seen.bandwidth < self.unyielded * COSTLY_YIELD;
         if standing || again || costly || refilled || routine || invited {
             let doublings = if routine && !standing && !again { self.doublings } else { 0 };
             self.doublings = (doublings + 1).min(MAX_PAUSE_DOUBLINGS);

@@ -189,9 +189,9 @@ fn only_a_probe_of_a_suspect_queue_invites_other_paths_and_they_invite_nobody() 
 }
 
 #[test]
-fn a_modest_queue_is_probed_at_once_if_yielding_to_it_has_cost_much() {
-    for (mbit, at_once) in [(59.0, true), (61.0, false)] {
-        let mut path = Path::new();
+fn a_modest_queue_is_probed_at_once_if_yielding_to_it_has_cost_much_on_a_steady_link() {
+    for (mbit, jitter, at_once) in [(59.0, 2, true), (61.0, 2, false), (59.0, 3, false)] {
+        let mut path = Path { jitter: ms(jitter), ..Path::new() };
         path.ack(12.0);
         path.mbit = mbit;
         assert_eq!(path.until_probe(12.0) == Some(1), at_once);
