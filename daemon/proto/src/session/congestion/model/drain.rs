@@ -6,7 +6,7 @@
 //! queue drain together.
 //!
 //! A small share's pause hardly moves a queue, and a full buffer's stands still. So a longer path must also have
-//! come in one jump, or be quite still with nothing dropped.
+//! come in one jump, or be quite still, pause or none, with nothing dropped.
 
 use std::time::Duration;
 
@@ -223,11 +223,13 @@ impl DrainProbe {
         let tolerance = SAME_RESIDUAL.of(after.queue).min(seen.wire.max(TIMING_BLUR));
         let still = last_left.is_some_and(|left| left.abs_diff(after.queue) < tolerance);
         let jumped = self.jump >= JUMP_OF_RESIDUAL.of(after.queue);
-        if still && (jumped || !seen.dropping) && after.queue > seen.wire * LEAST_RESIDUAL_DATAGRAMS {
+        let unmoved = |change: f64| change.abs() < paused * UNMOVED_SHARE;
+        // A rival with a fixed window leaves the same each time too, but there the pause takes our part away.
+        let crept = !seen.dropping && unmoved(drained);
+        if still && (jumped || crept) && after.queue > seen.wire * LEAST_RESIDUAL_DATAGRAMS {
             return Some(Finding::LongerPath(after.queue));
         }
         self.last_left = Some(after.queue);
-        let unmoved = |change: f64| change.abs() < paused * UNMOVED_SHARE;
         let confirm = match previous {
             // One result may be a link that slowed down just then, or had nothing to send after.
             None => (unmoved(drained) || pause.before >= seen.suspect) && after.at - pause.end < seen.rtt,
