@@ -34,5 +34,5 @@ pub use nix::sys::signal::Signal;
 pub use traffic::{Call, CallReport, Direction, Http3Download, Http3Site, Leg, Route, Stream};
 pub use tunnel::{CLIENT_INSIDE_V4, CLIENT_INSIDE_V6, INSIDE_V4, INSIDE_V6, PORT};
 pub use tunnel::{Config, Daemon, Keys, Tunnel};
-pub use wait::{PATIENCE, eventually, eventually_some, within};
+pub use wait::{PATIENCE, eventually, eventually_some, uninterrupted, within};
 pub use wire::Wire;

@@ -1,5 +1,6 @@
 //! Waiting for something to become true.
 
+use std::io;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -21,6 +22,17 @@ pub fn eventually_some<T>(what: &str, attempt: impl FnMut() -> Option<T>) -> T {
     match within(PATIENCE, attempt) {
         Some(value) => value,
         None => panic!("Gave up waiting until {what}"),
+    }
+}
+
+/// Repeats a read that a signal cut short. The kernel restarts none that has a timeout, and the end of any
+/// test's child can be that signal.
+pub fn uninterrupted<T>(mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    loop {
+        match read() {
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            outcome => return outcome,
+        }
     }
 }
 

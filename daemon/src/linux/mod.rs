@@ -6,6 +6,7 @@
 mod clock;
 mod control;
 mod daemon;
+mod deadline;
 mod dns_relay;
 mod error;
 mod files;

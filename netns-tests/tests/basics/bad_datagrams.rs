@@ -30,7 +30,9 @@ impl Relayed {
         relay.set_read_timeout(Some(PATIENCE)).unwrap();
         thread::spawn(move || {
             let (mut buffer, mut client) = ([0; 2000], SERVER);
-            while let (Ok((length, source)), Some(copies)) = (relay.recv_from(&mut buffer), kept.upgrade()) {
+            while let (Ok((length, source)), Some(copies)) =
+                (uninterrupted(|| relay.recv_from(&mut buffer)), kept.upgrade())
+            {
                 let direction = if source == SERVER { Direction::Down } else { Direction::Up };
                 client = if source == SERVER { client } else { source };
                 _ = relay.send_to(&buffer[..length], if source == SERVER { client } else { SERVER });
@@ -58,7 +60,7 @@ impl Relayed {
 
     /// The bytes that the server sends to the outsider before it falls silent.
     fn answered_bytes(&self) -> usize {
-        std::iter::from_fn(|| self.outsider.recv(&mut [0; 2000]).ok()).take(10_000).sum()
+        std::iter::from_fn(|| uninterrupted(|| self.outsider.recv(&mut [0; 2000])).ok()).take(10_000).sum()
     }
 }
 

@@ -251,7 +251,7 @@ fn strangers_get_no_byte_hold_few_sockets_briefly_and_keep_no_peer_out() {
     let tunnel = Tunnel { server, client: Daemon::start(&net.client, &client) };
     tunnel.route().wait_until_reachable();
     for mut stream in streams {
-        let outcome = stream.read(&mut [0]).map_err(|cause| cause.kind());
+        let outcome = uninterrupted(|| stream.read(&mut [0])).map_err(|cause| cause.kind());
         assert!(matches!(outcome, Ok(0) | Err(std::io::ErrorKind::ConnectionReset)), "{outcome:?}");
     }
     eventually("only the peer's connection is left", || tunnel.server.descriptors() <= idle + 1);

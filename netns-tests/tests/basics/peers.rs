@@ -62,9 +62,9 @@ fn a_peer_cannot_send_from_the_address_of_another() {
         for source in [borrowed, own] {
             net.client.udp_socket((source, 0)).send_to(b"hello", (server, 9)).unwrap();
         }
-        assert_eq!(listener.recv_from(&mut [0; 8]).unwrap().1.ip(), own);
+        assert_eq!(uninterrupted(|| listener.recv_from(&mut [0; 8])).unwrap().1.ip(), own);
         listener.set_read_timeout(Some(Duration::from_millis(300))).unwrap();
-        assert!(listener.recv(&mut [0; 8]).is_err());
+        assert!(uninterrupted(|| listener.recv(&mut [0; 8])).is_err());
     }
     assert!(tunnel.server.peer()["drops"]["spoofed"].as_u64() >= Some(2));
 }

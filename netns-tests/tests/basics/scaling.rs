@@ -161,7 +161,7 @@ fn cleartext_from_outside_cannot_pose_as_a_peer_of_the_workers() {
     for source in [CLIENT_INSIDE_V4, honest] {
         net.router.udp_socket((source, 0)).send_to(b"hello", (SERVER_V4, 7)).unwrap();
     }
-    assert_eq!(service.recv_from(&mut [0; 8]).unwrap().1.ip(), honest);
+    assert_eq!(uninterrupted(|| service.recv_from(&mut [0; 8])).unwrap().1.ip(), honest);
 }
 
 #[test]

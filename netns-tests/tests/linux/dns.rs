@@ -47,7 +47,7 @@ fn ask(host: &Host, server: &str) -> Option<Vec<u8>> {
     socket.set_read_timeout(Some(PATIENCE)).unwrap();
     socket.send(QUERY).ok()?;
     let mut answer = [0; 512];
-    let len = socket.recv(&mut answer).ok()?;
+    let len = uninterrupted(|| socket.recv(&mut answer)).ok()?;
     Some(answer[..len].to_vec())
 }
 

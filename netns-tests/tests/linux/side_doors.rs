@@ -24,7 +24,7 @@ fn arrives(sender: &Host, source: &str, address: &str, receiver: &Host) -> bool 
     }
     (0..ATTEMPTS).any(|_| {
         socket.send_to(b"clear", (ip(address), port)).unwrap();
-        listener.recv(&mut [0; 8]).is_ok()
+        uninterrupted(|| listener.recv(&mut [0; 8])).is_ok()
     })
 }
 

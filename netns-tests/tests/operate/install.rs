@@ -79,7 +79,7 @@ fn the_daemon_serves_reloads_and_feeds_the_watchdog_within_the_limits_of_the_uni
     let expect = |news: &str| {
         let mut buffer = [0; 256];
         let heard = std::iter::repeat_with(|| {
-            manager.recv(&mut buffer).map(|size| buffer[..size].to_vec()).expect(news)
+            uninterrupted(|| manager.recv(&mut buffer)).map(|size| buffer[..size].to_vec()).expect(news)
         });
         assert!(heard.take(100).any(|message| String::from_utf8_lossy(&message).contains(news)), "{news}");
     };

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use simple_dns::{Packet, PacketFlag, RCODE};
 
+use crate::linux::deadline::read_by;
 use crate::linux::netlink::Family;
 use crate::linux::resolv_conf::{self, RESOLV_CONF};
 
@@ -40,10 +41,9 @@ impl Upstreams {
             // A new socket gives each query a random port, which a forger must guess.
             let socket = UdpSocket::bind((Family::of(server.ip()).unspecified(), 0))?;
             socket.connect(server)?;
-            socket.set_read_timeout(Some(TIMEOUT))?;
             socket.send(query)?;
             let mut answer = [0; MAX_DATAGRAM];
-            let len = socket.recv(&mut answer)?;
+            let len = read_by(&socket, Instant::now() + TIMEOUT, |socket| socket.recv(&mut answer))?;
             Ok(answer[..len].to_vec())
         })
     }
@@ -93,9 +93,9 @@ pub fn server_failure(query: &[u8]) -> Option<Vec<u8>> {
 /// Over TCP, each message follows its length.
 pub fn read_message(stream: &TcpStream, deadline: Instant) -> io::Result<Vec<u8>> {
     let mut length = [0; 2];
-    read_by(stream, &mut length, deadline)?;
+    fill(stream, &mut length, deadline)?;
     let mut message = vec![0; u16::from_be_bytes(length).into()];
-    read_by(stream, &mut message, deadline)?;
+    fill(stream, &mut message, deadline)?;
     Ok(message)
 }
 
@@ -104,13 +104,9 @@ pub fn write_message(mut stream: &TcpStream, message: &[u8]) -> io::Result<()> {
     stream.write_all(&[&(message.len() as u16).to_be_bytes(), message].concat())
 }
 
-/// Unlike a timeout for each read, a deadline also ends a trickle.
-fn read_by(mut stream: &TcpStream, mut rest: &mut [u8], deadline: Instant) -> io::Result<()> {
+fn fill(stream: &TcpStream, mut rest: &mut [u8], deadline: Instant) -> io::Result<()> {
     while !rest.is_empty() {
-        stream.set_read_timeout(Some(
-            deadline.checked_duration_since(Instant::now()).ok_or(ErrorKind::TimedOut)?,
-        ))?;
-        match stream.read(rest)? {
+        match read_by(stream, deadline, |mut stream| stream.read(rest))? {
             0 => return Err(ErrorKind::UnexpectedEof.into()),
             read => rest = &mut rest[read..],
         }

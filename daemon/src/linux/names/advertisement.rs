@@ -11,6 +11,7 @@ use socket2::{Protocol, Type};
 
 use super::Access;
 use super::nat64::Prefix;
+use crate::linux::deadline::read_by;
 
 // From RFC 4861.
 const ALL_ROUTERS: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2);
@@ -53,8 +54,7 @@ impl Solicitation {
     pub fn answer(&self, until: Instant) -> Option<Advertisement> {
         let mut buffer = [0; MAX_BYTES];
         loop {
-            self.0.set_read_timeout(Some(until.checked_duration_since(Instant::now())?)).ok()?;
-            let (len, from) = self.0.recv_from(&mut buffer).ok()?;
+            let (len, from) = read_by(&self.0, until, |socket| socket.recv_from(&mut buffer)).ok()?;
             let advertisement = parse(&buffer[..len]).filter(|it| *it != Advertisement::default());
             if advertisement.is_some() && matches!(from.ip(), IpAddr::V6(ip) if ip.is_unicast_link_local()) {
                 return advertisement;

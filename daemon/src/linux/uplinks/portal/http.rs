@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use socket2::{Protocol, Type};
 
 use crate::config::PeerAddress;
+use crate::linux::deadline::read_by;
 use crate::linux::names::{Access, Host};
 
 pub const HTTP_PORT: u16 = 80;
@@ -116,12 +117,8 @@ pub fn get(access: &Access, address: IpAddr, url: &Url) -> Option<Reply> {
     stream.write_all(request.as_bytes()).ok()?;
     let until = Instant::now() + TIMEOUT;
     let (mut bytes, mut len) = (vec![0; MAX_REPLY], 0);
-    // A timeout of zero is refused, which ends the reading.
-    while stream.set_read_timeout(Some(until.saturating_duration_since(Instant::now()))).is_ok() {
-        match stream.read(&mut bytes[len..]) {
-            Ok(more @ 1..) => len += more,
-            _ => break,
-        }
+    while let Ok(more @ 1..) = read_by(&stream, until, |mut stream| stream.read(&mut bytes[len..])) {
+        len += more;
     }
     Reply::parse(&bytes[..len])
 }
