@@ -15,8 +15,8 @@ pub const SWEEP: Range<u64> = 0..48;
 
 /// What is wrong with the cases that `name` selects: bars that are missed without being listed as known
 /// failures, and listed cases that now pass.
-pub fn catalogue(name: &str, jobs: NonZeroUsize) -> Result<Vec<String>, String> {
-    let entries = record(&Run::of_catalogue(name, &SEEDS)?, jobs);
+pub fn catalogue(name: &str, seeds: &[u64], jobs: NonZeroUsize) -> Result<Vec<String>, String> {
+    let entries = record(&Run::of_catalogue(name, seeds)?, jobs);
     let known = |name: &str| KNOWN_FAILURES.iter().find(|known| known.0 == name).map(|known| known.1);
     let cases = entries.chunk_by(|a, b| a.name == b.name);
     Ok(cases.flat_map(|seeds| judge_case(seeds, known(&seeds[0].name))).collect())

@@ -4,7 +4,10 @@ use crate::Figure;
 
 /// A case, and the figures whose bars it misses at one or more of [`crate::check::SEEDS`].
 /// `ctcp-sim check` says what to add, and what to remove.
-pub const KNOWN_FAILURES: &[(&str, &[Figure])] = &[];
+pub const KNOWN_FAILURES: &[(&str, &[Figure])] = &[
+    // The link changes within a round trip, and its buffer hides none of that.
+    ("tiny-queue-cellular", &[Figure::OfLimit]),
+];
 
 /// How many cases of [`crate::check::SWEEP`] may miss a bar. Lower it as the tunnel improves.
 pub const SWEEP_MOST_MISSES: usize = 1;

@@ -132,7 +132,7 @@ impl Check {
                 let summary = check::sweep(self.threads.count()).inspect_err(|_| faults += 1);
                 writeln!(out, "{}", summary.unwrap_or_else(|summary| summary + "  FAILED"))?;
             } else {
-                let found = check::catalogue(name, self.threads.count())?;
+                let found = check::catalogue(name, &check::SEEDS, self.threads.count())?;
                 found.iter().try_for_each(|fault| writeln!(out, "{fault}"))?;
                 writeln!(out, "{name}: {} results differ from the known failures", found.len())?;
                 faults += found.len();

@@ -2,7 +2,7 @@
 
 use ctcp_sim::check;
 
-use crate::{JOBS, meets_its_bars};
+use crate::{JOBS, meets_its_bars, meets_its_bars_at};
 
 #[test]
 fn one_uplink_meets_the_benchmark_bars() {
@@ -37,6 +37,22 @@ fn the_tunnel_follows_changes_in_mid_flow() {
 #[test]
 fn bonding_repair_isolation_and_fairness_keep_their_promises() {
     meets_its_bars("properties");
+}
+
+#[test]
+fn a_probe_that_takes_part_of_a_policers_loss_away_does_not_call_the_rest_random() {
+    meets_its_bars_at("policer", &[19, 30, 53]);
+}
+
+#[test]
+fn a_stalls_few_losses_do_not_set_a_limit_back() {
+    meets_its_bars_at("busy-host", &[6]);
+}
+
+#[test]
+#[ignore = "known to fail: about one run in a hundred misses; see the known weaknesses in docs/sending.md"]
+fn every_case_meets_its_bars_at_sixteen_seeds() {
+    meets_its_bars_at("all", &Vec::from_iter(1..=16));
 }
 
 #[test]

@@ -27,6 +27,11 @@ const JOBS: NonZeroUsize = NonZeroUsize::MIN;
 /// Runs a group at three seeds, and fails unless it misses just the bars that it is known to miss.
 #[track_caller]
 fn meets_its_bars(group: &str) {
-    let faults = check::catalogue(group, JOBS).unwrap();
+    meets_its_bars_at(group, &check::SEEDS);
+}
+
+#[track_caller]
+fn meets_its_bars_at(name: &str, seeds: &[u64]) {
+    let faults = check::catalogue(name, seeds, JOBS).unwrap();
     assert!(faults.is_empty(), "see `ctcp-sim run`:\n  {}", faults.join("\n  "));
 }

@@ -106,7 +106,10 @@ impl LossMonitor {
             // This loss may be none of our doing, and to set the limit back for it again and again has no end.
             Some(limit) if same_limit && limit.should_pass(epoch.sent) => Some(self.probe(self.random, true)),
             // Sending more brought no more through, as happens each time that a limit rises too far.
-            Some(_) if same_limit => Some(self.impose(RateLimit::under(epoch.delivered, self.random()))),
+            // One epoch of light loss far under the limit is more likely chance.
+            Some(limit) if same_limit && (self.alarmed || limit.binds(epoch.sent)) => {
+                Some(self.impose(RateLimit::under(epoch.delivered, self.random())))
+            }
             _ => (self.suspects >= SUSPECT_EPOCHS).then(|| self.probe(self.random, limit.is_some())),
         }
     }

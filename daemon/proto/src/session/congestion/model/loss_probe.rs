@@ -89,6 +89,9 @@ impl LossProbe {
             after.loss() < before.loss().midpoint(random.loss()) && (!repeated || before.excess(after) > 0.0);
         let none_left = after.excess(random) <= 0.0;
         let shown = relieved || after.would_show(before);
+        let mut all = before;
+        all.add(after);
+        let doubtful = after.loss().max(all.loss()) > DOUBTFUL_LOSS;
         if halved && none_left && !shown && self.epochs < MAX_PROBE_EPOCHS {
             Verdict::Pending
         } else if halved && none_left {
@@ -99,11 +102,9 @@ impl LossProbe {
             Verdict::Congestion { left: after, certain: true, confirmed: None }
         } else if halved {
             self.repeat(epoch, relieved || before.excess(after) > ALARMING_LOSS)
-        } else if step == Step::First && after.loss() > DOUBTFUL_LOSS && !none_left {
+        } else if step == Step::First && doubtful && !none_left {
             self.repeat(epoch, false)
         } else {
-            let mut all = before;
-            all.add(after);
             match (relieved, self.limited) {
                 (true, _) => Verdict::Both(all),
                 (false, true) => Verdict::RandomUnderLimit(all),

@@ -3,6 +3,7 @@
 //! It starts just under what got through and rises ever faster, until loss sets it back. The further it has moved
 //! since the last time, the less it says of the future, and the faster it rises at first.
 
+use super::allowance::is_app_limited;
 use super::params::*;
 use crate::Rate;
 
@@ -44,6 +45,11 @@ impl RateLimit {
     /// Whether `sent` is hardly more than the rate that was taken to be safe.
     pub(super) fn should_pass(self, sent: Rate) -> bool {
         self.safe.is_some_and(|safe| sent < safe * HARDLY_RISEN)
+    }
+
+    /// Whether it is what held the sender to `sent`.
+    pub(super) fn binds(self, sent: Rate) -> bool {
+        !is_app_limited(sent, self.rate)
     }
 
     /// Whether it has been rising for a while without loss.

@@ -107,6 +107,15 @@ fn loss_under_a_risen_limit_sets_it_back_at_once_unless_the_link_has_changed() {
 }
 
 #[test]
+fn light_loss_does_not_set_back_a_limit_that_is_far_above_the_rate() {
+    for (limit, loss, at_once) in [(14.0, 0.03, true), (15.0, 0.03, false), (15.0, 0.05, true)] {
+        let mut limit = RateLimit::at(Rate::from_mbit(limit)).tentative();
+        let event = assess(&mut monitor(), 0, epoch(10.0, loss), Some(&mut limit));
+        assert_eq!(matches!(event, Some(Event::LossWasCongestion(_))), at_once, "{limit:?}, {loss}");
+    }
+}
+
+#[test]
 fn loss_under_a_limit_that_has_hardly_risen_is_probed() {
     let at = |mbit| RateLimit::at(Rate::from_mbit(mbit));
     for (mut limit, probed) in [(at(9.81), true), (at(9.79), false), (at(10.0).tentative(), false)] {
@@ -172,6 +181,7 @@ fn new_heavy_loss_is_random_only_if_it_stays_through_two_probes() {
     assert!(matches!(verdict_after(0.19, &[0.19]), Verdict::Random(_)));
     assert!(matches!(verdict_after(0.21, &[0.21, 0.21]), Verdict::Random(_)));
     assert!(matches!(verdict_after(0.36, &[0.33, 0.0]), Verdict::Congestion { .. }));
+    assert!(matches!(verdict_after(0.36, &[0.19, 0.0]), Verdict::Congestion { .. }));
     assert!(matches!(LossProbe::routine(&[epoch(10.0, 0.3)]).judge(epoch(6.0, 0.3)), Verdict::Random(_)));
 }
 
