@@ -14,12 +14,10 @@ pub const SEEDS: [u64; 3] = [1, 2, 3];
 pub const SWEEP: Range<u64> = 0..48;
 
 /// What is wrong with the cases that `name` selects: bars that are missed without being listed as known
-/// failures, and listed cases that now pass.
+/// failures, and listed ones that are now met.
 pub fn catalogue(name: &str, seeds: &[u64], jobs: NonZeroUsize) -> Result<Vec<String>, String> {
     let entries = record(&Run::of_catalogue(name, seeds)?, jobs);
-    let known = |name: &str| KNOWN_FAILURES.iter().find(|known| known.0 == name).map(|known| known.1);
-    let cases = entries.chunk_by(|a, b| a.name == b.name);
-    Ok(cases.flat_map(|seeds| judge_case(seeds, known(&seeds[0].name))).collect())
+    Ok(entries.iter().flat_map(|run| judge(run, KNOWN_FAILURES)).collect())
 }
 
 /// A summary of the fixed sweep, which is an error if it falls short.
@@ -48,17 +46,14 @@ fn record(runs: &[Run], jobs: NonZeroUsize) -> Vec<Entry> {
     entries
 }
 
-fn judge_case(seeds: &[Entry], known: Option<&[Figure]>) -> Vec<String> {
-    if known.is_some() && seeds.iter().all(|run| run.misses.is_empty()) {
-        return vec![format!("{} now passes at every seed: remove it from KNOWN_FAILURES", seeds[0].name)];
-    }
-    let excused = |miss: &str| {
-        known.unwrap_or_default().iter().any(|figure| miss.split(' ').next() == Some(figure.name()))
-    };
-    let misses = seeds.iter().flat_map(|run| run.misses.iter().map(move |miss| (run, miss)));
-    misses
-        .filter(|(_, miss)| !excused(miss))
-        .map(|(run, miss)| format!("{} --seed {}: {miss}", run.name, run.seed))
+fn judge(run: &Entry, known: &[(&str, u64, Figure)]) -> Vec<String> {
+    let listed = known.iter().filter(|(name, seed, _)| *name == run.name && *seed == run.seed);
+    let listed: Vec<&str> = listed.map(|(.., figure)| figure.name()).collect();
+    let is_of = |miss: &str, figure: &str| miss.split(' ').next() == Some(figure);
+    let new = run.misses.iter().filter(|miss| !listed.iter().any(|figure| is_of(miss, figure))).cloned();
+    let met = listed.iter().filter(|figure| !run.misses.iter().any(|miss| is_of(miss, figure)));
+    new.chain(met.map(|figure| format!("{figure} now meets its bar: remove it from KNOWN_FAILURES")))
+        .map(|fault| format!("{} --seed {}: {fault}", run.name, run.seed))
         .collect()
 }
 
@@ -66,29 +61,33 @@ fn judge_case(seeds: &[Entry], known: Option<&[Figure]>) -> Vec<String> {
 mod tests {
     use super::*;
 
-    fn judged(verdict: &str, known: Option<&[Figure]>) -> Vec<String> {
-        let lines = ["far 1 of_limit=0.9 #0".to_owned(), format!("far 2 of_limit=0.9{verdict} #0")];
-        judge_case(&lines.map(|line| line.parse().unwrap()), known)
+    fn judged(verdict: &str, known: &[(&str, u64, Figure)]) -> Vec<String> {
+        judge(&format!("far 2 of_limit=0.9{verdict} #0").parse().unwrap(), known)
     }
 
     #[test]
-    fn a_miss_at_one_seed_fails_unless_that_figure_is_listed() {
+    fn a_miss_fails_unless_that_figure_is_listed_for_that_case_and_seed() {
         let miss = "  MISSED stall_ms 9 > 5";
-        assert_eq!(judged(miss, None), ["far --seed 2: stall_ms 9 > 5"]);
-        assert_eq!(judged(miss, Some(&[Figure::OfLimit])).len(), 1);
-        assert!(judged(miss, Some(&[Figure::StallMs])).is_empty());
+        let fault = "far --seed 2: stall_ms 9 > 5".to_owned();
+        assert_eq!(judged(miss, &[]), [fault.as_str()]);
+        for other in [("far", 2, Figure::OfLimit), ("far", 1, Figure::StallMs), ("fast", 2, Figure::StallMs)]
+        {
+            assert!(judged(miss, &[other]).contains(&fault), "{other:?}");
+        }
+        assert!(judged(miss, &[("far", 2, Figure::StallMs)]).is_empty());
     }
 
     #[test]
-    fn a_listed_case_that_passes_is_reported() {
-        assert!(judged("", None).is_empty());
-        assert!(judged("", Some(&[Figure::OfLimit]))[0].contains("remove it"));
+    fn a_listed_bar_that_is_met_is_reported() {
+        assert!(judged("", &[]).is_empty());
+        assert!(judged("", &[("far", 2, Figure::OfLimit)])[0].contains("remove it"));
     }
 
     #[test]
-    fn every_known_failure_names_one_case() {
-        for (name, _) in KNOWN_FAILURES {
+    fn every_known_failure_names_one_case_and_a_seed_that_is_checked() {
+        for (name, seed, _) in KNOWN_FAILURES {
             assert!(matches!(crate::catalogue::select(name)[..], [(found, _)] if found == *name), "{name}");
+            assert!(SEEDS.contains(seed), "{name}");
         }
     }
 }

@@ -50,6 +50,11 @@ fn a_stalls_few_losses_do_not_set_a_limit_back() {
 }
 
 #[test]
+fn a_new_paths_first_loss_does_not_end_a_quic_flows_slow_start() {
+    meets_its_bars_at("quic", &[20]);
+}
+
+#[test]
 #[ignore = "known to fail: about one run in a hundred misses; see the known weaknesses in docs/sending.md"]
 fn every_case_meets_its_bars_at_sixteen_seeds() {
     meets_its_bars_at("all", &Vec::from_iter(1..=16));

@@ -11,9 +11,10 @@ const LOSS_MEMORY_TIME: Duration = Duration::from_millis(500);
 /// However few datagrams there are, it is averaged over no longer than this.
 const STALE_LOSS: Duration = Duration::from_secs(6);
 
-/// A new path is taken to lose this much, and less with each arrival until this many have come.
+/// A new path is taken to lose this much, and less with each arrival until this many have come. Such a path
+/// seldom passes them all. Its first loss must find a repair under way, or the wait ends an inner flow's slow start.
 const PRIOR_LOSS: f64 = 0.02;
-const PRIOR_DATAGRAMS: f64 = 64.0;
+const PRIOR_DATAGRAMS: f64 = 256.0;
 
 /// Rates are averaged over about this long.
 const RATE_MEMORY: Duration = Duration::from_millis(500);
