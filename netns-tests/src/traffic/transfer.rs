@@ -7,6 +7,7 @@ use std::thread;
 use ring::digest::{Context, Digest, SHA256};
 
 use super::{CHUNK, Direction, Route, noise};
+use crate::wait::uninterrupted;
 
 impl Route {
     #[track_caller]
@@ -56,14 +57,12 @@ pub(super) fn send(mut socket: TcpStream, bytes: u64) -> io::Result<Digest> {
 pub(super) fn receive(mut socket: impl Read, arrived: &mut u64) -> io::Result<Digest> {
     let (mut hash, mut buffer) = (Context::new(&SHA256), vec![0; CHUNK]);
     loop {
-        match socket.read(&mut buffer) {
-            Ok(0) => return Ok(hash.finish()),
-            Ok(length) => {
+        match uninterrupted(|| socket.read(&mut buffer))? {
+            0 => return Ok(hash.finish()),
+            length => {
                 hash.update(&buffer[..length]);
                 *arrived += length as u64;
             }
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
         }
     }
 }
