@@ -345,6 +345,11 @@ impl Sender {
         self.streams.iter().filter_map(Stream::oldest).min()
     }
 
+    /// Whether the peer has yet to confirm bulk of a young flow that is not steered.
+    pub(crate) fn carries_slow_start(&self) -> bool {
+        self.queues.slow_start_end() > self.streams[Class::Bulk].acknowledged()
+    }
+
     /// Whether any packet or segment is held.
     pub(crate) fn holds_data(&self) -> bool {
         self.queued_bytes() > 0 || self.streams.iter().any(|stream| stream.oldest().is_some())

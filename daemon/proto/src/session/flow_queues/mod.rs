@@ -79,6 +79,7 @@ pub(crate) struct FlowQueues {
     old_flows: VecDeque<Slot>,
     backlog: [usize; 2],
     sojourn: Duration,
+    slow_start_end: u64,
     pool: Pool,
 }
 
@@ -94,6 +95,7 @@ impl FlowQueues {
             old_flows: VecDeque::new(),
             backlog: [0; 2],
             sojourn: Duration::ZERO,
+            slow_start_end: 0,
             pool: Pool::default(),
         }
     }
@@ -121,6 +123,12 @@ impl FlowQueues {
     /// The end of the bulk segments that a flow has sent before it turned interactive.
     pub(crate) fn awaited_bulk(&self) -> u64 {
         self.lanes.awaited_bulk()
+    }
+
+    /// The end of the bulk segments that carry a young flow which is not steered. It is likely in slow start, and no
+    /// thinning of its acks hides a wait from it.
+    pub(crate) fn slow_start_end(&self) -> u64 {
+        self.slow_start_end
     }
 
     /// How long the last bulk packet waited.
@@ -341,6 +349,9 @@ impl FlowQueues {
         flow.deficit -= (CHUNK_HEADER + len) as isize;
         self.backlog[flow.class] -= len;
         if let Some(packet) = flow.queue.advance(len) {
+            if at.class == Class::Bulk && flow.sent < YOUNG_BYTES && !packet.facts.steered {
+                self.slow_start_end = at.number + 1;
+            }
             self.pool.give(packet.bytes, self.params.memory);
         }
     }

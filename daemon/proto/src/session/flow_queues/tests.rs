@@ -103,6 +103,18 @@ fn a_young_flow_has_four_turns_to_one_of_a_flow_that_has_sent_a_megabyte() {
 }
 
 #[test]
+fn a_transfer_that_is_not_steered_counts_as_in_slow_start_for_its_first_megabyte() {
+    for (steered, end) in [(false, 961), (true, 0)] {
+        let mut bench = Bench { steered, ..Bench::new() };
+        for number in 0..1100 {
+            bench.push(&data(1, number * 1000));
+            bench.segment(Class::Bulk);
+        }
+        assert_eq!(bench.queues.slow_start_end(), end);
+    }
+}
+
+#[test]
 fn a_standing_queue_costs_one_packet_and_then_the_flow_gets_time_to_react() {
     let mut bench = Bench::new();
     (0..200).for_each(|number| bench.push(&data(1, number * 1000)));

@@ -41,6 +41,15 @@ pub(crate) struct Offer {
     /// The time within which most symbols are heard of, whichever path they take.
     pub ack_latency: Duration,
     pub loss: f64,
+    /// Whether a flow is under way whose slow start a wait for a repair would end.
+    pub slow_start: bool,
+}
+
+impl Offer {
+    /// Whether such a wait costs far more than its own length.
+    fn is_urgent(self) -> bool {
+        self.class == Class::Interactive || self.slow_start
+    }
 }
 
 /// A repair to send.

@@ -16,14 +16,14 @@ const FULL_THRESHOLD: f32 = 0.6;
 const SPARE_COST: Duration = Duration::from_millis(1);
 const MIN_SPARE_THRESHOLD: f32 = 0.03;
 
-/// A call's packets are repaired until this share of the link's loss is left, within these bounds:
-/// at 10% loss that takes one repair for each packet, and below 0.3% none.
-const INTERACTIVE_RESIDUE: f32 = 0.25;
-const MIN_INTERACTIVE_THRESHOLD: f32 = 0.003;
-const MAX_INTERACTIVE_THRESHOLD: f32 = 0.015;
+/// Urgent packets are repaired until this share of the link's loss is left, within these bounds:
+/// at 10% loss that takes one repair for each packet of a call, and below 0.3% none.
+const URGENT_RESIDUE: f32 = 0.25;
+const MIN_URGENT_THRESHOLD: f32 = 0.003;
+const MAX_URGENT_THRESHOLD: f32 = 0.015;
 
 /// No later repair will cover the end of a block, as the next one covers all before it. So a complete
-/// interactive block is held to this share of the threshold.
+/// urgent block is held to this share of the threshold.
 const LAST_CHANCE: f32 = 0.125;
 
 /// A growing block waits this part of a round trip for more segments to share its next repair. The wait
@@ -36,7 +36,7 @@ const MAX_INTERACTIVE_GATHER: Duration = Duration::from_millis(8);
 /// The oldest block that is worth a repair.
 pub(crate) fn choose(stream: &mut Stream, offer: Offer, timers: &mut Timers) -> Option<usize> {
     let threshold = threshold(offer);
-    let protective = offer.class == Class::Interactive && threshold < FULL_THRESHOLD;
+    let protective = offer.is_urgent() && threshold < FULL_THRESHOLD;
     for at in 0..stream.blocks().len() {
         let block = &stream.blocks()[at];
         if !offer.spare && !block.hit {
@@ -63,13 +63,13 @@ pub(crate) fn choose(stream: &mut Stream, offer: Offer, timers: &mut Timers) -> 
 
 fn threshold(offer: Offer) -> f32 {
     let cost = SPARE_COST.div_duration_f32(offer.rtt);
-    match offer.class {
-        _ if !offer.spare => FULL_THRESHOLD,
-        // Where a round trip is shorter than the cost, feedback does as well as any repair.
-        _ if cost > FULL_THRESHOLD => FULL_THRESHOLD,
-        Class::Interactive => (offer.loss as f32 * INTERACTIVE_RESIDUE)
-            .clamp(MIN_INTERACTIVE_THRESHOLD, MAX_INTERACTIVE_THRESHOLD),
-        Class::Bulk => cost.max(MIN_SPARE_THRESHOLD),
+    // Where a round trip is shorter than the cost, feedback does as well as any repair.
+    if !offer.spare || cost > FULL_THRESHOLD {
+        FULL_THRESHOLD
+    } else if offer.is_urgent() {
+        (offer.loss as f32 * URGENT_RESIDUE).clamp(MIN_URGENT_THRESHOLD, MAX_URGENT_THRESHOLD)
+    } else {
+        cost.max(MIN_SPARE_THRESHOLD)
     }
 }
 

@@ -40,6 +40,7 @@ impl Sender {
                 rtt: RTT,
                 ack_latency: RTT,
                 loss,
+                slow_start: false,
             },
             now: Time::ZERO + RTT * 10,
             timers: Timers::default(),

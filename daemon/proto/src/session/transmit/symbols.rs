@@ -118,6 +118,7 @@ fn send_on(
         rtt: cx.paths[cx.plan.schedule().best()?].delay().rtt(),
         ack_latency: cx.plan.ack_latency(),
         loss: path.random_loss(),
+        slow_start: cx.sender.carries_slow_start(),
     };
     // Looking for repairs means a walk over the blocks, and sending a source makes none urgent.
     let mut repairs = true;

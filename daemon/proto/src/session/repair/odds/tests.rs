@@ -8,7 +8,7 @@ const START: Time = Time::from_nanos(1_000_000_000);
 const LATER: Time = Time::from_nanos(2_000_000_000);
 
 const FULL: Offer =
-    Offer { now: LATER, class: Class::Bulk, spare: false, rtt: RTT, ack_latency: RTT, loss: 0.0 };
+    Offer { now: LATER, class: Class::Bulk, spare: false, rtt: RTT, ack_latency: RTT, loss: 0.0, slow_start: false };
 const SPARE: Offer = Offer { spare: true, ..FULL };
 const CALL: Offer = Offer { class: Class::Interactive, ..SPARE };
 const RTT: Duration = Duration::from_millis(100);
@@ -75,6 +75,14 @@ fn a_call_is_repaired_until_a_quarter_of_the_loss_is_left_within_bounds() {
 #[test]
 fn the_end_of_a_calls_block_is_held_to_an_eighth_of_the_threshold() {
     assert_threshold(1, Offer { loss: 0.04, ..CALL }, 0.01 / 8.0);
+}
+
+#[test]
+fn a_slow_start_is_protected_like_a_call_while_there_is_capacity_to_spare() {
+    let starting = Offer { loss: 0.04, slow_start: true, ..SPARE };
+    assert_threshold(2, starting, 0.01);
+    assert_threshold(1, starting, 0.01 / 8.0);
+    assert_eq!(chosen(&mut sent(1, &[0.5]), Offer { spare: false, ..starting }), None);
 }
 
 #[test]
