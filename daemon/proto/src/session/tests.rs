@@ -400,7 +400,15 @@ fn a_flow_that_has_turned_interactive_stays_in_order_when_only_that_stream_is_pa
     // The last flow's packet 4 is bulk, and its packet 14 small enough to be interactive.
     for (number, class, at) in [(4, Class::Bulk, pair.now), (14, Class::Interactive, pair.now + MS * 500)] {
         sender.push(at, Packet::plain(&packet(number)), &mut drops);
-        let offer = repair::Offer { now: at, class, spare: false, rtt: MS, ack_latency: MS, loss: 0.0, slow_start: false };
+        let offer = repair::Offer {
+            now: at,
+            class,
+            spare: false,
+            rtt: MS,
+            ack_latency: MS,
+            loss: 0.0,
+            slow_start: false,
+        };
         while let Some(symbol) = sender.next_symbol(offer, Default::default(), false, &mut timers, &mut drops)
         {
             sender.commit(at, class, &symbol, 0, 0.0);

@@ -27,14 +27,14 @@ pub(super) struct Classifier {
 }
 
 impl Classifier {
-    /// The class of a flow that adds `len` bytes, which may be part of a TCP `transfer`.
+    /// The class of a flow that adds `len` bytes. They count against its allowance even if they are `bulk_only`.
     pub(super) fn classify(
         &mut self,
         now: Time,
         capacity: Rate,
         flow: &mut Flow,
         len: usize,
-        transfer: bool,
+        bulk_only: bool,
     ) -> Class {
         let rate = (capacity * SPARSE_SHARE).max(MIN_SPARSE_RATE).min(MAX_SPARSE_RATE);
         let burst = rate.bytes_in(SPARSE_BURST).max(MIN_SPARSE_BURST);
@@ -44,7 +44,7 @@ impl Classifier {
         let keeps_up = backlog == 0 || flow.class == Class::Interactive && (backlog as f64) < burst;
         // The more that all of them use, the less each may, so the lightest flows are the last to go.
         let crowding = self.usage.used(now, rate * SPARSE_FLOWS) / SPARSE_FLOWS;
-        if transfer || !keeps_up || used + len as f64 + crowding > burst {
+        if bulk_only || !keeps_up || used + len as f64 + crowding > burst {
             return Class::Bulk;
         }
         self.usage.spend(now, rate * SPARSE_FLOWS, len as f64, f64::INFINITY);

@@ -33,12 +33,20 @@ impl Ends {
 pub(super) struct Binding {
     lane: Option<u16>,
     ends: Ends,
+    /// What they were after its last interactive chunk.
+    interactive_ends: Ends,
 }
 
 impl Binding {
     /// Whether the peer, whose decoders stand at `floors`, has delivered all that the flow sent.
     pub(super) fn is_delivered(&self, floors: [u64; 2]) -> bool {
         self.ends.is_delivered(floors)
+    }
+
+    /// Whether the flow may move from bulk to the interactive stream: only once its last stay there is delivered.
+    /// With [`TURNS`] moves under way, the peer could not put the lane in order if some were given up.
+    pub(super) fn may_turn_interactive(&self, floors: [u64; 2]) -> bool {
+        self.interactive_ends.is_delivered(floors)
     }
 
     pub(super) fn lane(&self) -> Option<u16> {
@@ -139,6 +147,7 @@ impl Lanes {
         // The chunk also waits for those of other flows that share the lane, which may be in the other stream.
         binding.ends = ends;
         if at.class == Class::Interactive {
+            binding.interactive_ends = ends;
             self.awaited_bulk = self.awaited_bulk.max(ends.0[Class::Bulk]);
         }
     }

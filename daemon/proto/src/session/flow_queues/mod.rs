@@ -167,8 +167,10 @@ impl FlowQueues {
         let prefix = &packet.mss.to_be_bytes()[..if offloaded { MSS_PREFIX } else { 0 }];
         let len = prefix.len() + packet.bytes.len();
         self.make_room(Pool::capacity_for(len), slot, drops);
-        let class =
-            self.classifier.classify(now, self.params.capacity, &mut self.flows[slot], len, facts.transfer);
+        let flow = &mut self.flows[slot];
+        let bulk_only =
+            facts.transfer || flow.class == Class::Bulk && !flow.binding.may_turn_interactive(floors);
+        let class = self.classifier.classify(now, self.params.capacity, flow, len, bulk_only);
         self.enlist(slot, class);
         let mut bytes = self.pool.take(len);
         bytes.extend_from_slice(prefix);

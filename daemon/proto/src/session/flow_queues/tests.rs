@@ -11,6 +11,7 @@ struct Bench {
     now: Time,
     cut: u64,
     steered: bool,
+    floors: [u64; 2],
 }
 
 impl Bench {
@@ -29,13 +30,14 @@ impl Bench {
             now: Time::ZERO,
             cut: 0,
             steered: false,
+            floors: [0; 2],
         }
     }
 
     fn push(&mut self, packet: &[u8]) {
         let facts = Facts::of(packet, Segment::parse(packet).as_ref(), FlowHasher::new(1));
         let facts = Facts { steered: self.steered, ..facts };
-        self.queues.push(self.now, Packet::plain(packet), facts, [0; 2], &mut self.drops);
+        self.queues.push(self.now, Packet::plain(packet), facts, self.floors, &mut self.drops);
     }
 
     /// The lane and the data of each chunk in the next segment.
@@ -46,7 +48,7 @@ impl Bench {
     fn map_segment<T>(&mut self, class: Class, map: impl FnMut(Chunk) -> T) -> Vec<T> {
         let (mut segment, at) = ([0; MAX_SEGMENT], Position { class, number: self.cut });
         self.cut += 1;
-        let len = self.queues.fill(self.now, at, [0; 2], &mut segment, &mut self.drops);
+        let len = self.queues.fill(self.now, at, self.floors, &mut segment, &mut self.drops);
         chunks(&segment[..len]).map(map).collect()
     }
 }
@@ -72,6 +74,21 @@ fn a_call_is_interactive_and_a_transfer_or_a_flood_is_bulk() {
         bench.now += MS * 20;
     }
     assert!(bench.queues.backlog(Class::Bulk) > 40 * 12_000);
+}
+
+#[test]
+fn a_flow_turns_interactive_again_only_once_its_last_stay_there_is_delivered() {
+    let class_of_third = |floors: [u64; 2]| {
+        let mut bench = Bench::new();
+        for (len, class) in [(100, Class::Interactive), (1000, Class::Bulk)] {
+            bench.push(&tcp(1, len, 1, None, len as usize));
+            assert_eq!(bench.segment(class).len(), 1);
+        }
+        bench.floors = floors;
+        bench.push(&tcp(1, 2000, 1, None, 100));
+        Class::ALL.into_iter().find(|class| bench.queues.backlog(*class) > 0)
+    };
+    assert_eq!([[0, 0], [1, 0]].map(class_of_third), [Some(Class::Bulk), Some(Class::Interactive)]);
 }
 
 #[test]

@@ -7,8 +7,15 @@ const MS: Duration = Duration::from_millis(1);
 const START: Time = Time::from_nanos(1_000_000_000);
 const LATER: Time = Time::from_nanos(2_000_000_000);
 
-const FULL: Offer =
-    Offer { now: LATER, class: Class::Bulk, spare: false, rtt: RTT, ack_latency: RTT, loss: 0.0, slow_start: false };
+const FULL: Offer = Offer {
+    now: LATER,
+    class: Class::Bulk,
+    spare: false,
+    rtt: RTT,
+    ack_latency: RTT,
+    loss: 0.0,
+    slow_start: false,
+};
 const SPARE: Offer = Offer { spare: true, ..FULL };
 const CALL: Offer = Offer { class: Class::Interactive, ..SPARE };
 const RTT: Duration = Duration::from_millis(100);
