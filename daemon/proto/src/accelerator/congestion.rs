@@ -9,7 +9,7 @@ use crate::Time;
 use crate::cubic::Curve;
 
 /// The backoff. RFC 9438 has 0.7, but these packets are paced, and meet fewer of a full queue's drops than a rival's.
-const BETA: f64 = 0.6;
+const BETA: f64 = 0.65;
 /// Reno's growth in a round trip, as in the RFC.
 const ALPHA: f64 = 0.53;
 
