@@ -119,6 +119,12 @@ impl Bottleneck {
         self.queue() >= self.queue.peak().mul_f64(NEAR_PEAK)
     }
 
+    /// Whether a queue stands, and giving way to it has cost much of the bandwidth.
+    pub(super) fn has_yielded(&self) -> bool {
+        self.queue() > self.target().mul_f64(BUSY_QUEUE)
+            && self.bandwidth() < self.recent_max() * COSTLY_YIELD
+    }
+
     pub(super) fn is_shallow(&self) -> bool {
         self.target.is_shallow()
     }
@@ -173,8 +179,9 @@ impl Bottleneck {
         if self.is_crowded() { CROWDED_CATCH_UP.of(self.target()) } else { self.target() }
     }
 
+    /// Whether a loss-based flow has the rest of the buffer.
     fn is_crowded(&self) -> bool {
-        self.overflows >= CROWDED_OVERFLOWS
+        self.overflows >= OVERFLOWS
     }
 
     /// `None` if the sample has been overtaken by a later one.
@@ -307,6 +314,7 @@ impl Bottleneck {
             jitter: self.target.jitter(),
             lag: self.lag,
             wire,
+            least_wire: self.target.wire(self.recent_max()),
             bandwidth: self.bandwidth(),
             dropping,
         }
@@ -338,7 +346,7 @@ impl Bottleneck {
             self.overflows += 1;
             self.overflowed_at = now;
         }
-        if self.overflows >= OVERFLOWS {
+        if self.is_crowded() {
             self.target.record_overflow(now, self.queue.peak().max(self.queue.latest()), self.bandwidth());
         }
     }

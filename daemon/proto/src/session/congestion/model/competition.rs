@@ -16,6 +16,8 @@ pub(super) struct Competition {
     found_at: Time,
     length: Duration,
     check_at: Time,
+    /// The longest standing queue since the rival was last found.
+    longest_queue: Duration,
 }
 
 impl Competition {
@@ -35,7 +37,8 @@ impl Competition {
     }
 
     fn lasting(length: Duration, now: Time, rtt: Duration, cubic: Cubic) -> Competition {
-        Competition { cubic, found_at: now, length, check_at: now + length.max(rtt * MIN_COMPETITION_ROUNDS) }
+        let check_at = now + length.max(rtt * MIN_COMPETITION_ROUNDS);
+        Competition { cubic, found_at: now, length, check_at, longest_queue: Duration::ZERO }
     }
 
     /// In bytes.
@@ -46,6 +49,15 @@ impl Competition {
     /// Only loss beyond the `random` share counts as congestion.
     pub(super) fn handle_ack(&mut self, ack: &AckEvent, rtt: Duration, random: f64, app_limited: bool) {
         self.cubic.handle_ack(ack, rtt, random, app_limited);
+    }
+
+    pub(super) fn record_queue(&mut self, queue: Duration) {
+        self.longest_queue = self.longest_queue.max(queue);
+    }
+
+    /// Whether the queue has stayed under `target`, so that the control law would have given nothing up.
+    pub(super) fn is_needless(&self, target: Duration) -> bool {
+        self.longest_queue < target
     }
 
     pub(super) fn is_dropping(&self, now: Time, rtt: Duration) -> bool {

@@ -46,6 +46,8 @@ pub(super) struct Observation {
     pub(super) jitter: Duration,
     /// A datagram's time on the wire.
     pub(super) wire: Duration,
+    /// The same at the bandwidth from before any yielding. The base delay may be that of much smaller datagrams.
+    pub(super) least_wire: Duration,
     pub(super) bandwidth: Rate,
     /// Whether the buffer may be full.
     pub(super) dropping: bool,
@@ -84,6 +86,8 @@ pub(super) struct DrainProbe {
     doublings: u32,
     residual: Option<Residual>,
     last_emptied_queue: bool,
+    /// Until when others are taken to have a part in the queue.
+    shared_until: Time,
     /// What the last probe left, for as long as the queue has not been seen empty.
     last_left: Option<Duration>,
     /// How far the last probe lowered the base delay, if that calls for another as soon as the queue is back.
@@ -186,7 +190,8 @@ impl DrainProbe {
             self.doublings = (doublings + 1).min(MAX_PAUSE_DOUBLINGS);
             // The standing queue lags behind one that is refilling.
             let expected = if refilled { queue.max(target) } else { queue };
-            let wanted = PAUSE_OF_QUEUE.of(expected) * (1 << doublings)
+            let others = if now < self.shared_until { expected.min(target) } else { Duration::ZERO };
+            let wanted = (PAUSE_OF_QUEUE.of(expected) + SHARED_PAUSE_OF_QUEUE.of(others)) * (1 << doublings)
                 + self.base_fell.take().unwrap_or_default() * BASE_FELL_GROWTH;
             let end = now + wanted.min(MAX_PAUSE.max(target * MAX_PAUSE_TARGETS));
             self.pause =
@@ -211,12 +216,15 @@ impl DrainProbe {
         if after.queue < EMPTY_QUEUE.of(seen.target) + seen.wire {
             self.doublings = 0;
         }
+        if after.queue > SHARED_RESIDUAL.of(seen.target) + seen.least_wire + seen.jitter {
+            self.shared_until = seen.now + interval(seen.rtt) * SHARED_PROBES;
+        }
 
         let paused = (pause.end - pause.start).min(PAUSE_OF_QUEUE.of(pause.before)).as_secs_f64();
         let drained = pause.before.as_secs_f64() - after.queue.as_secs_f64();
         let blur = seen.wire.min(WIRE_BLUR.of(pause.before))
             + seen.jitter.min(Duration::from_secs_f64(paused * JITTER_BLUR));
-        if drained + blur.as_secs_f64() >= paused * DRAINED_SHARE {
+        if drained + blur.as_secs_f64() >= paused * DRAINED_SHARE || after.queue < seen.least_wire {
             self.last_emptied_queue = true;
             return Some(Finding::Ours);
         }

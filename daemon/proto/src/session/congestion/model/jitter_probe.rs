@@ -105,9 +105,10 @@ impl JitterProbe {
         rtt: Duration,
         variation: Duration,
     ) -> Option<Duration> {
-        let shown = self.gain * JITTER_PROBE_SHOWN;
-        let no_queue = peak.rate >= before.rate * (1.0 + shown)
-            && peak.queue < before.queue + rtt.mul_f64(shown) + variation;
+        // Growth may have added to the probe's own gain.
+        let rise = peak.rate.bytes_per_sec() / before.rate.bytes_per_sec() - 1.0;
+        let no_queue = rise >= self.gain * JITTER_PROBE_SHOWN
+            && peak.queue < before.queue + rtt.mul_f64(self.gain.max(rise) * JITTER_PROBE_SHOWN) + variation;
         // Where a large step does not fit, a small one may.
         self.interval = match no_queue || self.gain > JITTER_PROBE_GAIN {
             true => MIN_JITTER_PROBE_INTERVAL,

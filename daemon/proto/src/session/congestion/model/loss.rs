@@ -1,7 +1,7 @@
 //! Watches the loss, epoch by epoch, for congestion that shows no queue: a policer, or a shallow buffer.
 //!
-//! When loss has risen and stays, a [`LossProbe`] finds its cause. Only a probe raises the share that counts
-//! as random, so congestion cannot creep into it.
+//! When loss has risen and stays, a [`LossProbe`] finds its cause. The share that counts as random follows the
+//! loss only while that is under what the last probe showed, so congestion cannot creep into it.
 
 use std::time::Duration;
 
@@ -19,6 +19,8 @@ pub(super) struct LossMonitor {
     /// The newest is first.
     kept: [Epoch; KEPT_EPOCHS],
     random: Tally,
+    /// That share, as the last probe left it.
+    shown: f64,
     recent: Tally,
     /// Epochs in a row that lost more than is random.
     suspects: usize,
@@ -35,6 +37,7 @@ impl LossMonitor {
             epochs: Epochs::default(),
             kept: Default::default(),
             random: Tally::clean(PRESUMED_CLEAN),
+            shown: 0.0,
             recent: Tally::default(),
             suspects: 0,
             alarmed: false,
@@ -135,6 +138,7 @@ impl LossMonitor {
                 self.impose(confirmed.map_or(self.tentative_limit(), RateLimit::at))
             }
         };
+        self.shown = self.random();
         self.recent = self.random;
         self.suspects = 0;
         self.alarmed = false;
@@ -145,7 +149,7 @@ impl LossMonitor {
     /// The epoch lost no more than is random.
     fn accept(&mut self, epoch: Epoch, limit: Option<&mut RateLimit>, app_limited: bool) {
         self.suspects = 0;
-        if self.recent.loss() < self.random() {
+        if self.recent.loss() < self.shown {
             self.random.blend(epoch.tally, RANDOM_LOSS_KEPT);
         }
         if let Some(limit) = limit.filter(|_| !app_limited) {

@@ -33,8 +33,8 @@ enum Step {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Verdict {
     Pending,
-    /// The loss went away, but for what is left. It is `certain` if chance cannot explain that, and
-    /// the rate is `confirmed` if that is so for the second time in a row.
+    /// The loss went away, but for what is left. The rate is `confirmed` if that is so for the second time in a
+    /// row, beyond chance. The verdict is `certain` then, or if much went.
     Congestion {
         left: Tally,
         certain: bool,
@@ -95,8 +95,9 @@ impl LossProbe {
         if halved && none_left && !shown && self.epochs < MAX_PROBE_EPOCHS {
             Verdict::Pending
         } else if halved && none_left {
-            let certain = before.excess(after) > SUSPECT_LOSS;
-            let confirmed = (certain && self.limited).then_some(self.rate);
+            let relief = before.excess(after);
+            let confirmed = (relief > SUSPECT_LOSS && self.limited).then_some(self.rate);
+            let certain = relief > ALARMING_LOSS || confirmed.is_some();
             Verdict::Congestion { left: after, certain, confirmed }
         } else if relieved && none_left {
             Verdict::Congestion { left: after, certain: true, confirmed: None }

@@ -108,7 +108,10 @@ impl Model {
             State::RateLimited(limit) => {
                 let enough = limit.is_rising_fastest().then_some(SHORT_EPOCH_DATAGRAMS);
                 let epoch = self.loss.gather(ack, Terms { enough, ..terms });
-                epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowance, rtt, Some(limit)))
+                let event =
+                    epoch.and_then(|epoch| self.loss.assess(now, epoch, self.allowance, rtt, Some(limit)));
+                overflowed = matches!(event, Some(Event::LossWasCongestion(_))) && !limit.is_tentative();
+                event
             }
             State::LossProbe { probe, .. } => {
                 let needed = probe.datagrams_needed();
@@ -217,12 +220,21 @@ impl Model {
 
     fn probe_queue(&mut self, now: Time, sample: &Sample, rtt: Duration, min_rtt: Duration) {
         self.past_competition.take_if(|past| past.is_stale(now));
-        // A rival that leaves the queue empty has gone, or was never there.
-        let queued = self.bottleneck.queue() > EMPTY_QUEUE.of(self.bottleneck.target());
-        match self.state.competition() {
-            Some(competition) if queued && !competition.is_check_due(now) => return,
-            Some(_) if !self.drain.has_residual() => self.drain.presume_residual(),
-            _ => {}
+        let rival_in_doubt = match &mut self.state {
+            State::Competitive { competition, .. } => {
+                competition.record_queue(self.bottleneck.queue());
+                // A rival that leaves the queue empty has gone, or was never there.
+                let queued = self.bottleneck.queue() > EMPTY_QUEUE.of(self.bottleneck.target());
+                if queued && !competition.is_check_due(now) {
+                    return;
+                }
+                true
+            }
+            // The target grows as we yield, so the queue of a rival that is back may never seem long.
+            _ => self.past_competition.is_some() && !self.drain.is_running() && self.bottleneck.has_yielded(),
+        };
+        if rival_in_doubt && !self.drain.has_residual() {
+            self.drain.presume_residual();
         }
         let dropping = match self.state.competition() {
             Some(competition) => competition.is_dropping(now, rtt),
@@ -231,13 +243,12 @@ impl Model {
         let seen = self.bottleneck.observe(now, rtt, dropping);
         let Some(finding) = self.drain.observe(&seen, sample) else { return };
         match finding {
-            // Jitter moves the delay after a pause by chance. The jitter probe must tell.
-            Finding::Rival
-                if self.state.competition().is_none() && self.bottleneck.maybe_jitter().is_some() =>
-            {
-                return;
-            }
-            Finding::Rival => return self.compete(now, rtt, rtt.min(min_rtt + seen.queue)),
+            Finding::Rival => match self.state.competition() {
+                // Jitter moves the delay after a pause by chance. The jitter probe must tell.
+                None if self.bottleneck.maybe_jitter().is_some() => return,
+                Some(competition) if competition.is_needless(self.bottleneck.target()) => {}
+                _ => return self.compete(now, rtt, rtt.min(min_rtt + seen.queue)),
+            },
             Finding::LongerPath(by) => self.bottleneck.handle_longer_path(now, by),
             Finding::Ours => self.bottleneck.handle_own_queue(),
             Finding::Gone => {}
@@ -339,7 +350,10 @@ impl Model {
     }
 
     pub(crate) fn handle_stall(&mut self, now: Time, stall: Duration) -> CatchUp {
-        CatchUp { time: self.bottleneck.handle_stall(now, stall), max_rate: self.state.max_rate() }
+        let refill = self.bottleneck.handle_stall(now, stall);
+        // Cubic's window bounds what it makes up for, as it does for the rival.
+        let time = if self.state.competition().is_some() { stall } else { refill };
+        CatchUp { time, max_rate: self.state.max_rate() }
     }
 
     pub(crate) fn drain_until(&self) -> Time {

@@ -145,6 +145,9 @@ pub(super) const SHALLOW_BUFFER_SHARE: f64 = 0.7;
 pub(super) const LEAST_TARGET: Ratio = Ratio(2, 1);
 /// A buffer of fewer targets than this is shallow: it leaves a loss-based flow beside us less room than we take.
 pub(super) const SHALLOW_TARGETS: u32 = 2;
+/// The nearer it comes to that, the less it lowers the target, by this power. A step there would leave a slow flow,
+/// to which the buffer is shallow, with a lower target than a fast one beside it.
+pub(super) const SHALLOW_FADE: i32 = 3;
 /// A loss is put down to an overflow only if the queue is above this share of the target, which ours is not.
 pub(super) const OVERFLOWING_QUEUE: Ratio = Ratio(5, 4);
 /// And only if this many in a row are, this many round trips apart, so that one overshoot counts once.
@@ -209,9 +212,8 @@ pub(super) const MAX_STALL_RESERVE: Duration = ms(7);
 pub(super) const STALLING_RESERVE: Duration = ms(1);
 /// Stalls make any delay vary, so a rival's queue can pass for a jitter floor. Each overflow leaves this share of it.
 pub(super) const FLOOR_KEPT_WHEN_STALLING: Ratio = Ratio(1, 2);
-/// After this many overflows in a row there is no room for it: a loss-based flow has the rest of the buffer.
-pub(super) const CROWDED_OVERFLOWS: u32 = 2;
-/// A stall is made up for as far as refills the queue to its target, and then only to this share of it.
+/// A stall is made up for as far as refills the queue to its target, and only to this share of it in a buffer that
+/// another flow keeps overflowing.
 pub(super) const CROWDED_CATCH_UP: Ratio = Ratio(1, 10);
 
 // Growth
@@ -269,6 +271,12 @@ pub(super) const COSTLY_YIELD: f64 = 0.6;
 pub(super) const EMPTY_QUEUE: Ratio = Ratio(1, 4);
 /// A pause lasts this share of the queue: longer than it, to find out whether the base delay has fallen.
 pub(super) const PAUSE_OF_QUEUE: Ratio = Ratio(7, 5);
+/// In a shared queue it is longer by this share, up to the target. A flow with half of the link then empties the
+/// queue, so a latecomer cannot keep more than that by taking the others' queue for base delay.
+pub(super) const SHARED_PAUSE_OF_QUEUE: Ratio = Ratio(4, 5);
+/// A queue is shared if a pause leaves this share of the target, and is taken to be for this many routine probes.
+pub(super) const SHARED_RESIDUAL: Ratio = Ratio(1, 16);
+pub(super) const SHARED_PROBES: u32 = 4;
 /// A routine pause that leaves a queue doubles the next, up to this many times: with eight tunnels in one queue,
 /// each must pause eight times as long to see its base delay.
 pub(super) const MAX_PAUSE_DOUBLINGS: u32 = 3;
@@ -323,11 +331,11 @@ pub(super) const PRESUMED_CLEAN_EPOCHS: f64 = 2.0;
 pub(super) const PRESUMED_CLEAN: f64 = PRESUMED_CLEAN_EPOCHS * EPOCH_DATAGRAMS;
 /// The recent loss keeps this share with each epoch, and so covers about five.
 pub(super) const RECENT_LOSS_KEPT: f64 = 0.8;
-/// The random loss keeps this share with each epoch that lowers it, and so covers about ten.
+/// The random loss keeps this share with each epoch that moves it, and so covers about ten.
 pub(super) const RANDOM_LOSS_KEPT: f64 = 0.9;
 /// Loss this far above the random share is suspect. Less costs less than a probe would.
 pub(super) const SUSPECT_LOSS: f64 = 0.008;
-/// From this far above it, growth stops until a probe has been made.
+/// From this far above it, growth stops until a probe has been made. A probe that takes so much away is no fluke.
 pub(super) const ALARMING_LOSS: f64 = 0.04;
 /// Startup ends when the loss rises by this much from one epoch to the next: a buffer has overflowed.
 pub(super) const LOSS_JUMP: f64 = 0.05;

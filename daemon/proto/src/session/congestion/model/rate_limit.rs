@@ -38,6 +38,10 @@ impl RateLimit {
         RateLimit { step: step.min(MAX_LIMIT_STEP).max(self.step), ..self }
     }
 
+    pub(super) fn is_tentative(self) -> bool {
+        self.safe.is_none()
+    }
+
     pub(super) fn rate(self) -> Rate {
         self.rate
     }

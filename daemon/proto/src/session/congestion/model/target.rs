@@ -48,7 +48,9 @@ impl Target {
         let Some(buffer) = self.shallow else { return usual };
         // Not a flat limit, under which flows would no longer move towards even shares.
         let limit = buffer.depth.mul_f64(SHALLOW_BUFFER_SHARE);
-        usual.mul_f64(limit.div_duration_f64(limit + usual)).max(LEAST_TARGET.of(self.wire(rate)))
+        let share = limit.div_duration_f64(limit + usual);
+        let nearly_deep = buffer.depth.div_duration_f64(usual * SHALLOW_TARGETS).min(1.0).powi(SHALLOW_FADE);
+        usual.mul_f64(share + (1.0 - share) * nearly_deep).max(LEAST_TARGET.of(self.wire(rate)))
     }
 
     /// The delay above the base to hold at `rate`.

@@ -115,6 +115,11 @@ impl Bench {
         Rate::of(((self.sent - before) * DATAGRAM as u64) as f64, Duration::from_secs_f64(seconds)).mbit()
     }
 
+    /// How much of such a stall of its host the controller would make up for.
+    pub(super) fn stall(&mut self, stall: Duration) -> Duration {
+        self.controller.handle_stall(self.now, stall).time
+    }
+
     fn tick(&mut self) {
         self.now += TICK;
         while let Some(flying) = self.flying.pop_front_if(|flying| flying.heard_of_at <= self.now) {

@@ -15,6 +15,7 @@ struct Path {
     now: Time,
     base_delay: Duration,
     jitter: Duration,
+    wire: Duration,
     mbit: f64,
     dropping: bool,
 }
@@ -26,6 +27,7 @@ impl Path {
             now: Time::ZERO,
             base_delay: ms(100),
             jitter: Duration::ZERO,
+            wire: Duration::ZERO,
             mbit: 100.0,
             dropping: false,
         }
@@ -44,7 +46,8 @@ impl Path {
             target: ms(10),
             suspect: ms(16),
             jitter: self.jitter,
-            wire: zero,
+            wire: self.wire,
+            least_wire: self.wire,
             bandwidth: Rate::from_mbit(self.mbit),
             dropping: self.dropping,
         };
@@ -124,7 +127,27 @@ fn routine_pauses_double_until_one_empties_the_queue() {
         path.finish_probe(5.0, left);
         pause
     });
-    assert_eq!(pauses, [7, 14, 28, 56, 56, 7].map(ms));
+    assert_eq!(pauses, [7, 22, 44, 88, 88, 11].map(ms));
+}
+
+#[test]
+fn after_a_pause_has_left_a_queue_the_next_three_would_empty_one_of_which_half_is_ours() {
+    let mut path = Path::new();
+    let pauses = [0.0, 0.6, 0.7, 0.0, 0.0, 0.0, 0.0, 0.0].map(|left| {
+        path.until_probe(10.0);
+        let pause = path.probe.paused_until() - path.now;
+        path.finish_probe(10.0, left);
+        pause
+    });
+    assert_eq!(pauses, [14, 14, 14, 22, 22, 22, 14, 14].map(ms));
+}
+
+#[test]
+fn a_datagrams_own_time_on_the_wire_is_nobodys_queue() {
+    for (wire, ours) in [(21, true), (19, false)] {
+        let mut path = Path { wire: ms(wire), ..Path::new() };
+        assert_eq!(path.probe(20.0, 20.0) == Some(Finding::Ours), ours);
+    }
 }
 
 #[test]

@@ -91,6 +91,15 @@ fn the_target_falls_with_the_rate_and_stays_inside_a_shallow_buffer() {
 }
 
 #[test]
+fn a_slow_flow_that_finds_the_buffer_shallow_keeps_a_higher_target_than_a_fast_one_that_does_not() {
+    let (mut slow, mut fast) = (Target::default(), Target::default());
+    slow.record_overflow(Time::ZERO, ms(25), mbit(6.0));
+    fast.record_overflow(Time::ZERO, ms(25), mbit(19.0));
+    assert!(slow.is_shallow() && !fast.is_shallow());
+    assert!(slow.queue(mbit(6.0)) > fast.queue(mbit(19.0)));
+}
+
+#[test]
 fn a_shallow_buffer_is_forgotten_by_degrees() {
     for (peak, forgotten_after) in [(17, 10), (15, 11), (3, 28)] {
         let mut target = Target::default();
@@ -197,6 +206,17 @@ fn a_jitter_probe_finds_a_floor_only_if_more_came_through_and_the_delay_stayed()
         probe.record(Level { queue: ms(queue), rate: mbit(rate) });
         assert_eq!([(); 3].map(|()| probe.end_round(None, ms(100), ms(3))), [None, None, floor]);
         assert_eq!(wait(&mut probe), Some(next_in));
+    }
+}
+
+#[test]
+fn a_jitter_probe_allows_more_delay_the_more_came_through() {
+    let before = Level { queue: ms(8), rate: mbit(10.0) };
+    for (queue, floor) in [(50, Some(ms(8))), (52, None)] {
+        let mut probe = JitterProbe::new();
+        (0..2).for_each(|_| _ = probe.end_round(Some(before), ms(100), ms(3)));
+        probe.record(Level { queue: ms(queue), rate: mbit(18.0) });
+        assert_eq!([(); 3].map(|()| probe.end_round(None, ms(100), ms(3))), [None, None, floor]);
     }
 }
 

@@ -71,6 +71,26 @@ fn a_probe_lowers_the_random_share_only_by_more_than_chance() {
 }
 
 #[test]
+fn the_random_share_comes_back_after_a_lull_but_not_beyond_what_a_probe_has_shown() {
+    let mut monitor = monitor();
+    let few = |loss| Epoch { tally: tally(100, loss, 1), ..epoch(10.0, loss) };
+    monitor.conclude(Time::ZERO, few(0.05), Verdict::Random(tally(400, 0.05, 1)));
+    for (loss, least, most) in [(0.02, 0.02, 0.021), (0.04, 0.039, 0.04), (0.06, 0.04, 0.05)] {
+        (0..50).for_each(|_| _ = assess(&mut monitor, 0, few(loss), None));
+        assert_within(monitor.random(), least, most);
+    }
+}
+
+#[test]
+fn a_first_probe_that_takes_little_loss_away_is_not_certain() {
+    for (loss, limited, expected) in [(0.039, false, false), (0.041, false, true), (0.01, true, true)] {
+        let verdict =
+            LossProbe::new(&[epoch(10.0, loss)], tally(MANY, 0.0, 1), limited).judge(epoch(7.0, 0.0));
+        assert!(matches!(verdict, Verdict::Congestion { certain, .. } if certain == expected), "{verdict:?}");
+    }
+}
+
+#[test]
 fn growth_stops_and_then_startup_ends_as_the_loss_rises() {
     for (loss, alarmed, jumped) in [(0.039, false, false), (0.042, true, false), (0.052, true, true)] {
         let mut monitor = monitor();

@@ -128,3 +128,12 @@ fn a_policer_that_takes_over_from_random_loss_is_found_by_a_later_probe() {
     bench.run(20.0);
     assert_within(bench.mbit(5.0), 16.0, 17.8);
 }
+
+#[test]
+fn a_stall_is_made_up_for_as_far_as_the_target_and_in_a_competition_wholly() {
+    let mut bench = cruising(Link { buffer: ms(80), ..Link::default() });
+    assert!(bench.stall(ms(40)) < ms(20));
+    bench.link.rival_window = 120;
+    bench.run_until("competitive", 2.0);
+    assert_eq!(bench.stall(ms(40)), ms(40));
+}

@@ -89,6 +89,14 @@ fn a_competition_lasts_longer_each_time_up_to_a_bound() {
 }
 
 #[test]
+fn a_competition_is_needless_unless_the_queue_has_reached_the_target_since_the_rival_was_found() {
+    let mut competition = competition();
+    [3, 10, 4].into_iter().for_each(|queue| competition.record_queue(ms(queue)));
+    assert!(!competition.is_needless(ms(10)) && competition.is_needless(ms(11)));
+    assert!(competition.renewed(Time::ZERO, ms(50)).is_needless(ms(10)));
+}
+
+#[test]
 fn cubic_backs_off_once_a_round_and_only_for_more_loss_than_is_random() {
     let window_after = |lost: u32, random: f64| {
         let mut competition = competition();
