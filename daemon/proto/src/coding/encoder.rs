@@ -48,27 +48,38 @@ impl Encoder {
         self.end() - 1
     }
 
+    #[inline]
     pub fn segment(&self, number: u64) -> &[u8] {
         self.segments[self.index(number)].bytes()
     }
 
     /// The length of any symbol over `range`: that of its longest segment.
+    #[inline]
     pub fn symbol_len(&self, range: Range<u64>) -> usize {
-        range.map(|number| self.segment(number).len()).fold(0, usize::max)
+        if range.end == range.start + 1 {
+            return self.segment(range.start).len();
+        }
+        self.range(range).map(Buffer::len).fold(0, usize::max)
     }
 
     /// Writes the payload of a symbol to the start of `out`, and returns its length.
+    #[inline]
     pub fn write_symbol(&self, range: Range<u64>, seed: u16, out: &mut [u8]) -> usize {
+        if range.end != range.start + 1 {
+            return self.write_combination(range, seed, out);
+        }
+        let segment = self.segment(range.start);
+        out[..segment.len()].copy_from_slice(segment);
+        segment.len()
+    }
+
+    fn write_combination(&self, range: Range<u64>, seed: u16, out: &mut [u8]) -> usize {
         let segments = self.range(range.clone());
         assert!((1..=MAX_SPAN).contains(&segments.len()), "no symbol can cover {range:?}");
-        let len = self.symbol_len(range.clone());
-        if segments.len() == 1 {
-            out[..len].copy_from_slice(self.segment(range.start));
-        } else {
-            let coefficients = coefficients(seed, segments.len());
-            let terms = segments.enumerate().map(|(position, segment)| segment.times(coefficients[position]));
-            write_sum(self.kernel, terms, &mut out[..len]);
-        }
+        let len = self.symbol_len(range);
+        let coefficients = coefficients(seed, segments.len());
+        let terms = segments.enumerate().map(|(position, segment)| segment.times(coefficients[position]));
+        write_sum(self.kernel, terms, &mut out[..len]);
         len
     }
 

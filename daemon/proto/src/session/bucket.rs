@@ -12,6 +12,10 @@ pub(crate) struct Bucket {
 impl Bucket {
     /// Bytes spent and not yet earned back.
     pub(crate) fn used(&self, now: Time, rate: Rate) -> f64 {
+        // The datagrams of a batch come at one time, and are spared the division.
+        if now <= self.at {
+            return self.used;
+        }
         (self.used - rate.bytes_in(now - self.at)).max(0.0)
     }
 

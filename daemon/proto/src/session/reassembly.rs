@@ -118,6 +118,9 @@ impl Reassembly {
                 lane.turn = chunk.header.turn;
                 self.assemble(chunk, follows, sink);
             }
+            if self.waiting.is_empty() {
+                return;
+            }
             let Some((next, _)) = self.waiting.remove(&(at, id)) else { return };
             self.held[next.class].remove(next.number);
             at = next;
@@ -125,7 +128,14 @@ impl Reassembly {
     }
 
     fn assemble(&mut self, Chunk { header, data }: Chunk, follows: bool, sink: &mut Sink) {
-        let mut partial = self.lane(header.lane).partial.take();
+        let lane = self.lane(header.lane);
+        // Most chunks are from the middle of a long packet.
+        if let Some((bytes, _)) = lane.partial.as_mut().filter(|_| follows && !header.first && !header.last)
+            && bytes.len() + data.len() <= bytes.capacity().min(MAX_PACKET + 2)
+        {
+            return bytes.extend_from_slice(data);
+        }
+        let mut partial = lane.partial.take();
         if let Some((broken, _)) = partial.take_if(|_| header.first || !follows) {
             self.pool.give(broken, self.memory_limit);
             sink.drops.count(DropReason::BadPacket);
@@ -203,11 +213,14 @@ impl Reassembly {
     /// A lane that was given up on out of turn has passed the segment that a later chunk names. That chunk would hold
     /// its own segment, and with it the stream's credit, for ever.
     pub(crate) fn release_stranded(&mut self, decoders: &[Decoder; 2], sink: &mut Sink) {
+        if self.waiting.is_empty() {
+            return;
+        }
         let floors = decoders.each_ref().map(Decoder::floor);
         let from = |class, number| (Position { class, number }, 0);
         let awaits =
             |class| self.waiting.range(from(class, floors[class])..from(class, u64::MAX)).next().is_some();
-        if !self.waiting.is_empty() && !awaits(Class::Bulk) && !awaits(Class::Interactive) {
+        if !awaits(Class::Bulk) && !awaits(Class::Interactive) {
             self.abandon(floors, decoders, sink);
         }
     }

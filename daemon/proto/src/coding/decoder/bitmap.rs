@@ -34,9 +34,11 @@ impl Bitmap {
 
     /// The caller promises to name no number below `number` again.
     pub(crate) fn forget_below(&mut self, number: u64) {
-        let count = (number / 64 - self.first_word).min(self.words.len() as u64);
-        self.words.drain(..count as usize);
-        self.first_word = number / 64;
+        if number / 64 > self.first_word {
+            let count = (number / 64 - self.first_word).min(self.words.len() as u64);
+            self.words.drain(..count as usize);
+            self.first_word = number / 64;
+        }
     }
 
     pub(crate) fn memory(&self) -> usize {

@@ -134,13 +134,18 @@ impl Decoder {
 
     /// Frees the segments under both `below` and the floor. Repairs that cover them become useless.
     pub fn release(&mut self, below: u64) {
-        let base = below.clamp(self.base(), self.floor);
+        let base = below.min(self.floor);
+        if base <= self.base() {
+            return;
+        }
         self.window.advance_to(base, |slot| {
             if let Slot::Decoded(segment) = slot {
                 segment.recycle(&mut self.buffers);
             }
         });
-        self.ready.retain(|ready| ready.number >= base);
+        if !self.ready.is_empty() {
+            self.ready.retain(|ready| ready.number >= base);
+        }
     }
 
     /// All effort so far, in multiply-add passes over a segment. Work on coefficients and slots is

@@ -42,9 +42,10 @@ impl Window {
     }
 
     /// Hands every slot below `base` to `free`.
-    pub(crate) fn advance_to(&mut self, base: u64, free: impl FnMut(Slot)) {
-        let count = self.index(base.min(self.end()));
-        self.slots.drain(..count).for_each(free);
+    pub(crate) fn advance_to(&mut self, base: u64, mut free: impl FnMut(Slot)) {
+        for _ in self.base..base.min(self.end()) {
+            self.slots.pop_front().into_iter().for_each(&mut free);
+        }
         self.seen.forget_below(base);
         self.pivots.forget_below(base);
         self.base = base;

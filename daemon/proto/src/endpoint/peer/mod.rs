@@ -26,6 +26,9 @@ use crate::session::SessionEvent;
 use crate::status::Traffic;
 use crate::{Dial, DropCounts, DropReason, Entry, Link, Packet, Route, Setting, SocketId, Time, Transmit};
 
+/// In a run of datagrams the peer's memory is measured once for this many. Each keeps to the ceiling that was set last.
+const REBALANCED_DATAGRAMS: usize = 16;
+
 pub(crate) struct Peer {
     id: PeerId,
     settings: PeerSettings,
@@ -51,6 +54,8 @@ pub(crate) struct Peer {
     accelerator: Option<Box<Accelerator>>,
     /// The memory that the budget has down for this peer.
     held: usize,
+    /// Datagrams since its last turn to send.
+    arrivals: usize,
     earlier_traffic: Traffic,
 }
 
@@ -74,6 +79,7 @@ impl Peer {
             staged: Staged::default(),
             accelerator: None,
             held: 0,
+            arrivals: 0,
             earlier_traffic: Traffic::default(),
         }
     }
@@ -170,7 +176,10 @@ impl Peer {
             header.receiver,
             length,
         );
-        self.rebalance(now, context);
+        if self.arrivals.is_multiple_of(REBALANCED_DATAGRAMS) {
+            self.rebalance(now, context);
+        }
+        self.arrivals += 1;
         self.receive(now, routing, deliver, |session, deliver| {
             session.handle_frames(now, route, header.path, number, frames, deliver);
         });
@@ -228,6 +237,7 @@ impl Peer {
             }
         }
         self.rebalance(now, context);
+        self.arrivals = 0;
         let deadlines = [
             self.dial(now, context),
             self.established.as_ref().and_then(|established| established.session.poll_timeout()),

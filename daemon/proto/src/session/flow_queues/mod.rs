@@ -257,6 +257,7 @@ impl FlowQueues {
     }
 
     /// Applies the AQM to the flow's next packet. False if none is left.
+    #[inline(never)] // Most chunks continue a packet, and the round robin is faster without this in it.
     fn admit(&mut self, now: Time, slot: Slot, drops: &mut DropCounts) -> bool {
         self.expire(now, slot, drops);
         loop {
@@ -282,11 +283,13 @@ impl FlowQueues {
     // Dequeueing.
 
     /// The flow whose turn it is, with a packet that has passed the queue's checks.
+    #[inline(always)]
     fn next_flow(&mut self, now: Time, class: Class, drops: &mut DropCounts) -> Option<Slot> {
         loop {
             let is_new = class == Class::Bulk && !self.new_flows.is_empty();
             let slot = *self.round(class, is_new).front()?;
-            if self.flows[slot].deficit > 0 && self.admit(now, slot, drops) {
+            let flow = &self.flows[slot];
+            if flow.deficit > 0 && (flow.queue.is_mid_packet() || self.admit(now, slot, drops)) {
                 return Some(slot);
             }
             self.round(class, is_new).pop_front();

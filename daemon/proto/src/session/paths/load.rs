@@ -31,6 +31,9 @@ impl Load {
 
     /// A datagram of bulk or padding leaves, on a path whose acks take `round`.
     pub(super) fn record(&mut self, now: Time, round: Duration) {
+        if now == self.last_at {
+            return;
+        }
         if now - self.last_at > round {
             self.began_at = now;
         }

@@ -67,8 +67,8 @@ pub(crate) struct Meter {
 
 impl Meter {
     pub(crate) fn add(&mut self, now: Time, bytes: usize) {
-        let age = now - self.marks[1].0;
-        if age >= RATE_MEMORY {
+        if now >= self.marks[1].0 + RATE_MEMORY {
+            let age = now - self.marks[1].0;
             let before = if age < RATE_MEMORY * 2 { self.marks[1] } else { (now - RATE_MEMORY, self.total) };
             self.marks = [before, (now, self.total)];
         }
