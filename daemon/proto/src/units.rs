@@ -24,6 +24,14 @@ impl Time {
     pub fn as_secs_f64(self) -> f64 {
         self.0 as f64 * 1e-9
     }
+
+    /// The first of the deadlines that are set. Unlike `flatten().min()`, this compiles to a few instructions.
+    #[inline]
+    pub(crate) fn earliest<const N: usize>(deadlines: [Option<Time>; N]) -> Option<Time> {
+        let first =
+            deadlines.iter().fold(u64::MAX, |first, due| first.min(due.map_or(u64::MAX, |due| due.0)));
+        (first < u64::MAX).then_some(Time(first))
+    }
 }
 
 impl Add<Duration> for Time {

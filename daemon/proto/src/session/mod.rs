@@ -394,7 +394,7 @@ impl Session {
     /// Valid once `poll_transmit` has returned `None`.
     pub fn poll_timeout(&self) -> Option<Time> {
         let abandon = self.sender.abandon_due(self.plan.deadline());
-        [self.timers.next_timeout(), self.paths.poll_timeout(), abandon].into_iter().flatten().min()
+        Time::earliest([self.timers.next_timeout(), self.paths.poll_timeout(), abandon])
     }
 
     pub fn handle_timeout(&mut self, now: Time) {

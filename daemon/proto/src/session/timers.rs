@@ -68,6 +68,6 @@ impl Timers {
     }
 
     pub(crate) fn next_timeout(&self) -> Option<Time> {
-        self.0.iter().flatten().min().copied()
+        Time::earliest(self.0)
     }
 }

@@ -14,9 +14,21 @@ use crate::{DropCounts, DropReason, Packet, TcpMode, Time};
 /// An accelerator may take one part in this many of the peer's ceiling, of what the session can spare.
 const ACCELERATOR_PARTS: usize = 4;
 
+/// Within one turn, the peer's memory is measured once in this many calls.
+const CALLS_PER_REBALANCE: u8 = 16;
+
 type Deliver<'a> = &'a mut dyn FnMut(Packet<'_>);
 
 impl Peer {
+    /// For the calls that come in runs. The first of a turn rebalances, and the others keep to its ceilings.
+    pub(super) fn rebalance_now_and_then(&mut self, now: Time, context: &mut Context) {
+        if self.balanced_for == 0 {
+            self.rebalance(now, context);
+            self.balanced_for = CALLS_PER_REBALANCE;
+        }
+        self.balanced_for -= 1;
+    }
+
     /// Nothing grows unless it is called, so setting the ceilings just before is soon enough.
     pub(super) fn rebalance(&mut self, now: Time, context: &mut Context) {
         let mut session = self.established.as_mut().map(|established| &mut established.session);

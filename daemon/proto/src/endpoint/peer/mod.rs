@@ -26,9 +26,6 @@ use crate::session::SessionEvent;
 use crate::status::Traffic;
 use crate::{Dial, DropCounts, DropReason, Entry, Link, Packet, Route, Setting, SocketId, Time, Transmit};
 
-/// In a run of datagrams the peer's memory is measured once for this many. Each keeps to the ceiling that was set last.
-const REBALANCED_DATAGRAMS: usize = 16;
-
 pub(crate) struct Peer {
     id: PeerId,
     settings: PeerSettings,
@@ -54,8 +51,8 @@ pub(crate) struct Peer {
     accelerator: Option<Box<Accelerator>>,
     /// The memory that the budget has down for this peer.
     held: usize,
-    /// Datagrams since its last turn to send.
-    arrivals: usize,
+    /// Calls that may yet go by before the ceilings are set again.
+    balanced_for: u8,
     earlier_traffic: Traffic,
 }
 
@@ -79,7 +76,7 @@ impl Peer {
             staged: Staged::default(),
             accelerator: None,
             held: 0,
-            arrivals: 0,
+            balanced_for: 0,
             earlier_traffic: Traffic::default(),
         }
     }
@@ -151,7 +148,7 @@ impl Peer {
         if let Some(outgoing) = &mut self.outgoing {
             outgoing.backoff.demand();
         }
-        self.rebalance(now, context);
+        self.rebalance_now_and_then(now, context);
         self.forward(now, packet);
     }
 
@@ -176,10 +173,7 @@ impl Peer {
             header.receiver,
             length,
         );
-        if self.arrivals.is_multiple_of(REBALANCED_DATAGRAMS) {
-            self.rebalance(now, context);
-        }
-        self.arrivals += 1;
+        self.rebalance_now_and_then(now, context);
         self.receive(now, routing, deliver, |session, deliver| {
             session.handle_frames(now, route, header.path, number, frames, deliver);
         });
@@ -215,7 +209,7 @@ impl Peer {
         context: &mut Context,
     ) -> Option<Transmit> {
         self.end_spent_session(now, context);
-        self.rebalance(now, context);
+        self.rebalance_now_and_then(now, context);
         let established = self.established.as_mut()?;
         let transmit = established.session.poll_transmit(now, established.keys.sealer(), buffer)?;
         established.keys.used(transmit.len);
@@ -237,15 +231,14 @@ impl Peer {
             }
         }
         self.rebalance(now, context);
-        self.arrivals = 0;
-        let deadlines = [
+        self.balanced_for = 0;
+        Time::earliest([
             self.dial(now, context),
             self.established.as_ref().and_then(|established| established.session.poll_timeout()),
             self.established.as_ref().map(|established| established.keys.deadline()),
             self.pending.first().map(|pending| pending.expires),
             self.staged.deadline(),
             self.accelerator.as_ref().and_then(|accelerator| accelerator.poll_timeout()),
-        ];
-        deadlines.into_iter().flatten().min()
+        ])
     }
 }

@@ -379,7 +379,7 @@ impl Paths {
     pub(crate) fn poll_timeout(&self) -> Option<Time> {
         let new_port = self.next_new_port().map(|(due, _)| due);
         let twin = self.next_twin_change().map(|(due, _)| due);
-        self.iter().filter_map(Path::poll_timeout).chain(new_port).chain(twin).min()
+        Time::earliest([self.iter().filter_map(Path::poll_timeout).min(), new_port, twin])
     }
 
     pub(crate) fn handle_timeout(
@@ -404,7 +404,10 @@ impl Paths {
 
     /// When a silent uplink next asks for a new source port, and its index.
     fn next_new_port(&self) -> Option<(Time, usize)> {
-        let has_port = |path: &Path| self.role == Role::Dialler && path.is_open() && !path.is_stream();
+        if self.role == Role::Listener {
+            return None;
+        }
+        let has_port = |path: &Path| path.is_open() && !path.is_stream();
         let dialled = self.iter().enumerate().filter(|(_, path)| has_port(path));
         let alone = !self.iter().any(Path::works);
         dialled.filter_map(|(at, path)| Some((path.health().new_port_due(alone)?, at))).min()

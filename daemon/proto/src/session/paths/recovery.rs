@@ -343,7 +343,7 @@ impl Recovery {
     pub(super) fn poll_timeout(&self, health: &Health) -> Option<Time> {
         let loss = self.loss_due().map(|(due, _)| due);
         let controller = self.controller.poll_timeout(self.awaiting_ack().next());
-        [self.silence_due(health), loss, controller].into_iter().flatten().min()
+        Time::earliest([self.silence_due(health), loss, controller])
     }
 
     /// A `reliable` carrier that is silent has lost nothing: a copy would only queue behind the original.

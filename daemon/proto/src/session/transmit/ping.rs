@@ -72,7 +72,7 @@ pub(super) fn due(cx: &Context, now: Time, at: usize, notice_at: Option<Time>) -
     });
     // The last ping was acked over another path only, which one lost datagram would explain.
     let unanswered = health.unanswered_since().filter(|_| dialler && health.acked_at() >= Some(asked));
-    [
+    Time::earliest([
         notice,
         unanswered.map(|since| asked + (asked - since).max(REFRESH)),
         path.wants_ping().then_some(now),
@@ -82,10 +82,7 @@ pub(super) fn due(cx: &Context, now: Time, at: usize, notice_at: Option<Time>) -
         (busy && path.is_degraded() && relieved()).then(|| asked + DEGRADED_REFRESH),
         idle,
         trial_due(cx, at),
-    ]
-    .into_iter()
-    .flatten()
-    .min()
+    ])
 }
 
 /// When a ping may start a trial of the keepalive. Traffic would void it.

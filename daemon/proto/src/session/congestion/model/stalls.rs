@@ -23,6 +23,9 @@ impl Stalls {
     }
 
     fn faded(&self, now: Time) -> Duration {
+        if self.time.is_zero() {
+            return self.time;
+        }
         self.time.mul_f64((-(now - self.at).div_duration_f64(STALL_MEMORY)).exp())
     }
 

@@ -39,7 +39,9 @@ impl Target {
     /// The queue to hold at `rate` in a deep buffer.
     pub(super) fn usual(&self, rate: Rate) -> Duration {
         let scaled = TARGET_SCALED * (TARGET_REFERENCE_MBIT / rate.mbit().max(TARGET_LEAST_MBIT)).sqrt();
-        Duration::from_secs_f64(TARGET_FIXED + scaled) + rate.time_for(TARGET_DATAGRAMS * self.datagram)
+        // Several times as fast as `Duration::from_secs_f64`, and each ack asks for this a dozen times.
+        Duration::from_nanos(((TARGET_FIXED + scaled) * 1e9) as u64)
+            + rate.time_for(TARGET_DATAGRAMS * self.datagram)
     }
 
     /// The queue to hold at `rate`, besides the jitter.
