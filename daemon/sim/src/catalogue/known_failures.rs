@@ -4,14 +4,7 @@ use crate::Figure;
 
 /// A case, one of [`crate::check::SEEDS`], and a figure whose bar it misses there. The bar still holds at the others.
 /// `ctcp-sim check` says what to add, and what to remove.
-pub const KNOWN_FAILURES: &[(&str, u64, Figure)] = &[
-    // Flows that share a queue can stay uneven for tens of seconds.
-    ("contest-beyond-deep", 3, Figure::Evenness),
-    ("two-tunnels-deep", 3, Figure::Evenness),
-    ("eight-tunnels", 2, Figure::Evenness),
-    // The rival takes the buffer during each stall.
-    ("rival-stolen", 3, Figure::OfLimit),
-];
+pub const KNOWN_FAILURES: &[(&str, u64, Figure)] = &[];
 
 /// How many cases of [`crate::check::SWEEP`] may miss a bar. Lower it as the tunnel improves.
 pub const SWEEP_MOST_MISSES: usize = 1;
