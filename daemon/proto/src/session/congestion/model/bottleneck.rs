@@ -100,6 +100,13 @@ impl Bottleneck {
         self.target.delay(self.bandwidth())
     }
 
+    /// How long a change of rate takes to show. After a stall of the link, the smoothed `rtt` still holds a queue
+    /// that has gone.
+    pub(super) fn loop_delay(&self, rtt: Duration) -> Duration {
+        rtt.min(self.queue.unqueued_rtt().unwrap_or(rtt) + self.queue().max(self.target()))
+            .max(MIN_SAMPLE_SPAN)
+    }
+
     /// What jitter adds to the time that it takes to see the effect of a change.
     pub(super) fn lag(&self) -> Duration {
         self.lag

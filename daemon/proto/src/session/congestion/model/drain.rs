@@ -176,7 +176,8 @@ impl DrainProbe {
         if queue < suspect {
             self.modest_at = now;
         }
-        let standing = now - self.modest_at > ((rtt + seen.lag) * SUSPECT_ROUNDS).max(MIN_SUSPECT_TIME);
+        let round = rtt + seen.lag + seen.jitter * SUSPECT_JITTERS;
+        let standing = now - self.modest_at > (round * SUSPECT_ROUNDS).max(MIN_SUSPECT_TIME);
         let again = self.has_residual() && now - self.emptied_at > rtt;
         let refilled = self.base_fell.is_some() && queue > REFILLED_QUEUE.of(target);
         let routine = now - self.emptied_at > interval(rtt) / *EARLY_DRAINS.get(self.probes).unwrap_or(&1);

@@ -27,8 +27,8 @@ pub(super) struct LossMonitor {
     alarmed: bool,
     jumped: bool,
     probed_at: Time,
-    /// Where the last limit started.
-    last_limit: Option<Rate>,
+    /// Where the last limits started, newest first.
+    last_limits: [Option<Rate>; KEPT_LIMITS],
 }
 
 impl LossMonitor {
@@ -43,7 +43,7 @@ impl LossMonitor {
             alarmed: false,
             jumped: false,
             probed_at: now,
-            last_limit: None,
+            last_limits: [None; KEPT_LIMITS],
         }
     }
 
@@ -166,8 +166,10 @@ impl LossMonitor {
     }
 
     fn impose(&mut self, limit: RateLimit) -> Event {
-        let last = self.last_limit.replace(limit.rate());
-        Event::LossWasCongestion(last.map_or(limit, |last| limit.after(last)))
+        let imposed = self.last_limits.into_iter().flatten().fold(limit, RateLimit::after);
+        self.last_limits.rotate_right(1);
+        self.last_limits[0] = Some(limit.rate());
+        Event::LossWasCongestion(imposed)
     }
 
     fn tentative_limit(&self) -> RateLimit {

@@ -302,7 +302,7 @@ impl Model {
             return STARTUP_GAIN;
         }
         let (queue, target) = (self.bottleneck.queue().as_secs_f64(), self.bottleneck.target().as_secs_f64());
-        let loop_delay = (rtt + self.bottleneck.lag()).max(MIN_SAMPLE_SPAN).as_secs_f64();
+        let loop_delay = self.bottleneck.loop_delay(rtt).as_secs_f64();
         let convergence = (loop_delay * CONVERGENCE_ROUNDS).max(target * CONVERGENCE_TARGETS);
         let least = if self.drain.has_residual() { 1.0 } else { MIN_GAIN };
         let extra = self.growth.extra_gain().max(self.jitter_probe.extra_gain());

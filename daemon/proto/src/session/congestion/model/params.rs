@@ -47,8 +47,8 @@ pub(super) const MAX_STARTUP_NOISE: Ratio = Ratio(1, 2);
 /// The queue is steered to its target over this many round trips: twice the delay of the loop, which is
 /// the least that does not ring.
 pub(super) const CONVERGENCE_ROUNDS: f64 = 2.5;
-/// And over this many targets at least, so that an empty queue adds no more than a quarter to the rate.
-pub(super) const CONVERGENCE_TARGETS: f64 = 4.0;
+/// And over this many targets at least, so that an empty queue adds no more than half to the rate.
+pub(super) const CONVERGENCE_TARGETS: f64 = 2.0;
 /// However long the queue, half the rate drains it soon enough, and keeps the samples coming.
 pub(super) const MIN_GAIN: f64 = 0.5;
 /// The window holds this much more than the estimate needs at the target, so that it does not bind while all is
@@ -264,6 +264,9 @@ pub(super) const SUSPECT_TARGETS: f64 = 1.6;
 pub(super) const SUSPECT_DATAGRAMS: u32 = 2;
 /// It is probed once it has stood this long, in which the control law would have drained one of ours.
 pub(super) const SUSPECT_ROUNDS: u32 = 3;
+/// Each of those rounds is longer by this many times the allowance for jitter: on a link that swings, a long queue
+/// is mostly a dip, and a pause would only delay a call.
+pub(super) const SUSPECT_JITTERS: u32 = 3;
 pub(super) const MIN_SUSPECT_TIME: Duration = ms(60);
 /// A shorter queue is probed once yielding to it has left only this share of the bandwidth.
 pub(super) const COSTLY_YIELD: f64 = 0.6;
@@ -388,6 +391,8 @@ pub(super) const MAX_LIMIT_STEP: f64 = 0.25;
 pub(super) const USUAL_LIMIT_MOVE: f64 = 0.05;
 /// Its first step is then this share of the rest of the move, since the link may go back as soon as it came.
 pub(super) const STEP_OF_LIMIT_MOVE: f64 = 0.5;
+/// The move is the furthest from this many limits before it. On such a link, two in a row are often alike by chance.
+pub(super) const KEPT_LIMITS: usize = 4;
 /// Once the step is above this, the limit has moved or has gone four epochs without loss, and a queue may take over from it.
 pub(super) const RELEASED_LIMIT_STEP: f64 = MIN_LIMIT_STEP * 5.0;
 /// A limit within this factor of its start is still under what got through, so its rise cannot explain a loss.

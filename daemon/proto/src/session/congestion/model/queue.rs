@@ -17,6 +17,8 @@ pub(super) struct QueueEstimator {
     peak: Duration,
     /// How long it takes to hear of a datagram, less its time in the queue.
     ack_latency: Option<Smoothed>,
+    /// The newest round trip, less its time in the queue.
+    rtt: Option<Duration>,
 }
 
 impl QueueEstimator {
@@ -28,6 +30,7 @@ impl QueueEstimator {
             latest: Duration::ZERO,
             peak: Duration::ZERO,
             ack_latency: None,
+            rtt: None,
         }
     }
 
@@ -59,6 +62,10 @@ impl QueueEstimator {
         self.ack_latency.map(|latency| latency.plus(WINDOW_DEVIATIONS))
     }
 
+    pub(super) fn unqueued_rtt(&self) -> Option<Duration> {
+        self.rtt
+    }
+
     /// `standing_delay` is the least one-way delay of the last span, and the base delay is kept for `memory`.
     /// Returns by how much the base delay fell.
     pub(super) fn record(
@@ -74,6 +81,7 @@ impl QueueEstimator {
         self.latest = sample.one_way.saturating_sub(base);
         self.standing = standing_delay.saturating_sub(base);
         self.peak = self.peak.max(self.standing);
+        self.rtt = Some(sample.rtt.saturating_sub(self.latest));
         Smoothed::update(
             &mut self.ack_latency,
             sample.ack_latency.saturating_sub(self.latest),

@@ -1,7 +1,7 @@
 //! A limit on the rate, for a policer or a buffer that drops before any queue shows.
 //!
 //! It starts just under what got through and rises ever faster, until loss sets it back. The further it has moved
-//! since the last time, the less it says of the future, and the faster it rises at first.
+//! of late, the less it says of the future, and the faster it rises at first.
 
 use super::allowance::is_app_limited;
 use super::params::*;

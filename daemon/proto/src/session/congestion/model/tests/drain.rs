@@ -82,6 +82,7 @@ impl Path {
 #[test]
 fn a_suspect_queue_is_probed_after_three_round_trips_and_a_modest_one_by_routine() {
     assert_eq!(Path::new().until_probe(16.0), Some(3 * RTT + 1));
+    assert_eq!(Path { jitter: ms(10), ..Path::new() }.until_probe(16.0), Some(3 * (RTT + 30) + 1));
     let mut path = Path::new();
     for wait in [1001, 2001, 4001, 4001] {
         assert_eq!(path.until_probe(15.9), Some(wait));

@@ -310,3 +310,15 @@ fn loss_that_stays_does_not_lift_a_limit() {
     assert!(matches!(event, Some(Event::LossWasCongestion(limit)) if limit.is_rising_fastest()));
     assert_within(monitor.random(), 0.099, 0.101);
 }
+
+#[test]
+fn a_limit_counts_as_moved_until_four_in_a_row_have_been_alike() {
+    let mut monitor = monitor();
+    let slack = [20.0, 10.0, 10.0, 10.0, 10.0, 10.0].map(|mbit| {
+        let confirmed = Some(Rate::from_mbit(mbit));
+        let verdict = Verdict::Congestion { left: tally(MANY, 0.0, 1), certain: true, confirmed };
+        let event = monitor.conclude(Time::ZERO, epoch(mbit, 0.0), verdict);
+        matches!(event, Some(Event::LossWasCongestion(limit)) if limit.is_slack())
+    });
+    assert_eq!(slack, [false, true, true, true, true, false]);
+}
