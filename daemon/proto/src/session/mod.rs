@@ -394,7 +394,8 @@ impl Session {
     /// Valid once `poll_transmit` has returned `None`.
     pub fn poll_timeout(&self) -> Option<Time> {
         let abandon = self.sender.abandon_due(self.plan.deadline());
-        Time::earliest([self.timers.next_timeout(), self.paths.poll_timeout(), abandon])
+        let reinject = self.plan.schedule().reinject_due(&self.paths);
+        Time::earliest([self.timers.next_timeout(), self.paths.poll_timeout(), abandon, reinject])
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
@@ -408,7 +409,8 @@ impl Session {
         if self.paths.update_twins(now) {
             self.ping(now);
         }
-        if self.timers.is_expired(Timer::Grace, now) {
+        let overdue = self.plan.schedule().reinject_due(&self.paths).is_some_and(|due| due <= now);
+        if overdue || self.timers.is_expired(Timer::Grace, now) {
             self.replan(now);
         }
         self.refresh_plan(now);

@@ -142,12 +142,27 @@ impl Schedule {
     /// Whether what a path has in flight is better sent again over the others: it has gone silent,
     /// or has slowed down so much that they would be done before it is.
     pub(crate) fn should_reinject(&self, now: Time, paths: &[Path], index: usize) -> bool {
+        match paths[index].works() {
+            true => self.overdue_at(paths, index).is_some_and(|due| due <= now),
+            false => self.stand_in(paths, index).is_some(),
+        }
+    }
+
+    /// When that next becomes true of a path that works. Its own timeout may be much later.
+    pub(crate) fn reinject_due(&self, paths: &[Path]) -> Option<Time> {
+        let working = (0..paths.len()).filter(|index| paths[*index].works());
+        working.filter_map(|index| self.overdue_at(paths, index)).min()
+    }
+
+    fn overdue_at(&self, paths: &[Path], index: usize) -> Option<Time> {
+        let other = self.stand_in(paths, index)?;
+        Some(paths[index].flight().expected_at()? + other.delay().timeout() + MAX_ACK_DELAY)
+    }
+
+    /// The best path that could carry what this one has in flight.
+    fn stand_in<'a>(&self, paths: &'a [Path], index: usize) -> Option<&'a Path> {
         let others = self.paths().iter().filter(|other| other.index != index && !other.overflow);
-        let Some(other) = others.map(|other| &paths[other.index]).find(|other| other.works()) else {
-            return false;
-        };
-        let path = &paths[index];
-        !path.works() || path.flight().lateness(now) > other.delay().timeout() + MAX_ACK_DELAY
+        others.map(|other| &paths[other.index]).find(|other| other.works())
     }
 }
 

@@ -1,7 +1,7 @@
 //! The session's timers, by name.
 //!
 //! A deadline that follows from one owner's state is not copied here, where it could fall behind:
-//! the paths know when to declare a loss, and the sender when to abandon a segment.
+//! the paths know when to declare a loss, the schedule when to reinject, and the sender when to abandon a segment.
 
 use crate::Time;
 

@@ -318,14 +318,11 @@ impl Flight {
         }
     }
 
-    /// How much later than expected the oldest frame is that is neither acked nor reinjected.
-    pub(crate) fn lateness(&self, now: Time) -> Duration {
+    /// When the oldest frame should have been heard of that is neither acked nor reinjected.
+    pub(crate) fn expected_at(&self) -> Option<Time> {
         let from = self.newest.map_or(0, |newest| newest.number).max(self.reinjected_below);
         let start = self.sent.partition_point(|(number, _)| *number < from);
-        self.sent
-            .range(start..)
-            .find_map(|(_, sent)| *sent)
-            .map_or(Duration::ZERO, |sent| now - sent.expected)
+        self.sent.range(start..).find_map(|(_, sent)| *sent).map(|sent| sent.expected)
     }
 
     /// The frames that have not been handed to other paths yet. They still count as in flight.

@@ -139,6 +139,9 @@ fn a_late_paths_frames_are_reinjected_once_the_other_would_have_been_done() {
     let expected = paths[0].flight().oldest().unwrap().expected;
     let limit = expected + paths[1].delay().timeout() + MAX_ACK_DELAY;
     let schedule = Schedule::new(START, &paths);
-    assert!(!schedule.should_reinject(limit, &paths, 0));
-    assert!(schedule.should_reinject(limit + TICK, &paths, 0));
+    assert!(!schedule.should_reinject(limit - TICK, &paths, 0));
+    assert!(schedule.should_reinject(limit, &paths, 0));
+    assert_eq!(schedule.reinject_due(&paths), Some(limit));
+    paths[0].reinject(|_, _| {});
+    assert_eq!(schedule.reinject_due(&paths), None);
 }

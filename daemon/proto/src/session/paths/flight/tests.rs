@@ -149,9 +149,9 @@ fn only_a_number_that_was_sent_can_be_acked() {
 #[test]
 fn a_frame_is_reinjected_once_and_stays_in_flight() {
     let mut flight = sent_at(&[0, 10]);
-    assert_eq!([160, 170].map(|ms| flight.lateness(at(ms))), [Duration::ZERO, MS * 10]);
+    assert_eq!(flight.expected_at(), Some(at(160)));
     assert_eq!(flight.reinject().count(), 2);
-    assert_eq!(flight.lateness(at(170)), Duration::ZERO);
+    assert_eq!(flight.expected_at(), None);
     send(&mut flight, at(170), true);
     assert_eq!(flight.reinject().collect::<Vec<_>>(), [SentFrame::Settings(2)]);
     assert_eq!(flight.bytes(), 3 * usize::from(SIZE));
