@@ -9,8 +9,9 @@ const MEASURING_ROUNDS: u32 = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Load {
-    /// The newest stretch without a break.
+    /// The newest stretch of heavy load without a break.
     began_at: Time,
+    heavy_at: Time,
     last_at: Time,
     measured_at: Time,
 }
@@ -18,7 +19,7 @@ pub(super) struct Load {
 impl Load {
     /// For a controller that starts now.
     pub(super) fn new(now: Time) -> Load {
-        Load { began_at: now, last_at: now, measured_at: now }
+        Load { began_at: now, heavy_at: now, last_at: now, measured_at: now }
     }
 
     pub(super) fn last_at(&self) -> Time {
@@ -29,18 +30,20 @@ impl Load {
         self.measured_at
     }
 
-    /// A datagram of bulk or padding leaves, on a path whose acks take `round`.
-    pub(super) fn record(&mut self, now: Time, round: Duration) {
-        if now == self.last_at {
+    /// A datagram of bulk or padding leaves, on a path whose acks take `round`. The load is `heavy` if it takes
+    /// much of the window: a trickle measures nothing, however long it lasts.
+    pub(super) fn record(&mut self, now: Time, round: Duration, heavy: bool) {
+        self.last_at = now;
+        if !heavy || now == self.heavy_at {
             return;
         }
-        if now - self.last_at > round {
+        if now - self.heavy_at > round {
             self.began_at = now;
         }
         if now - self.began_at >= round * MEASURING_ROUNDS {
             self.measured_at = now;
         }
-        self.last_at = now;
+        self.heavy_at = now;
     }
 }
 
@@ -49,12 +52,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_load_that_lasts_two_rounds_measures_anything() {
+    fn only_a_heavy_load_that_lasts_two_rounds_measures_anything() {
         let at = |millis| Time::ZERO + Duration::from_millis(millis);
         let mut load = Load::new(at(0));
         for (millis, measured) in [(1000, 0), (1100, 0), (1201, 0), (1300, 0), (1400, 0), (1401, 1401)] {
-            load.record(at(millis), Duration::from_millis(100));
+            load.record(at(millis), Duration::from_millis(100), true);
             assert_eq!((load.last_at(), load.measured_at()), (at(millis), at(measured)));
         }
+        load.record(at(1450), Duration::from_millis(100), false);
+        assert_eq!((load.last_at(), load.measured_at()), (at(1450), at(1401)));
     }
 }

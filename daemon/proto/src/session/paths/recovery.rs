@@ -200,7 +200,7 @@ impl Recovery {
             self.pacer.spend(now, self.controller.pacing_rate(), class, size);
         }
         if matches!(frame, SentFrame::Symbol(Class::Bulk, _) | SentFrame::Padding) {
-            self.load.record(now, self.expected_ack);
+            self.load.record(now, self.expected_ack, 2 * self.flight.bytes() >= self.controller.window());
         }
         self.flight.push(number, now, self.expected_ack, size as u16, frame, counted);
         number
