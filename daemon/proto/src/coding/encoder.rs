@@ -59,7 +59,7 @@ impl Encoder {
         if range.end == range.start + 1 {
             return self.segment(range.start).len();
         }
-        self.range(range).map(Buffer::len).fold(0, usize::max)
+        range.map(|number| self.segment(number).len()).fold(0, usize::max)
     }
 
     /// Writes the payload of a symbol to the start of `out`, and returns its length.

@@ -106,7 +106,7 @@ impl JitterProbe {
         variation: Duration,
     ) -> Option<Duration> {
         // Growth may have added to the probe's own gain.
-        let rise = peak.rate.bytes_per_sec() / before.rate.bytes_per_sec() - 1.0;
+        let rise = peak.rate.bytes_per_sec() / before.rate.max(MIN_RATE).bytes_per_sec() - 1.0;
         let no_queue = rise >= self.gain * JITTER_PROBE_SHOWN
             && peak.queue < before.queue + rtt.mul_f64(self.gain.max(rise) * JITTER_PROBE_SHOWN) + variation;
         // Where a large step does not fit, a small one may.
