@@ -28,6 +28,13 @@ pub fn borrow(tap: &Iface) -> BorrowedFd<'_> {
     unsafe { BorrowedFd::borrow_raw(tap.as_raw_fd()) }
 }
 
+/// Has the calling thread run ahead of the daemons. In a user namespace neither it nor they can raise their priority.
+pub fn outrank_daemons() {
+    const NICE: libc::c_int = -15;
+    // SAFETY: the call takes its arguments by value and touches no memory.
+    unsafe { libc::setpriority(libc::PRIO_PROCESS, 0, NICE) };
+}
+
 static REFUSAL: OnceLock<io::Error> = OnceLock::new();
 
 /// Why an ordinary user could not become root of a user namespace.

@@ -14,6 +14,7 @@ mod host;
 mod logging;
 mod names;
 mod netlink;
+mod priority;
 mod privileges;
 mod rate_limit;
 mod reactor;

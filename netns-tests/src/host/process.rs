@@ -103,11 +103,21 @@ impl Process {
 
     /// User and system time together.
     pub fn cpu_time(&self) -> Duration {
-        let stat = self.proc_file("stat");
-        let after_name = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
-        let ticks: f64 = after_name.skip(11).take(2).filter_map(|field| field.parse::<f64>().ok()).sum();
+        let ticks = (self.stat_field(14) + self.stat_field(15)) as f64;
         let per_second = sysconf(SysconfVar::CLK_TCK).ok().flatten().expect("Linux has clock ticks");
         Duration::from_secs_f64(ticks / per_second as f64)
+    }
+
+    /// That of its first thread.
+    pub fn niceness(&self) -> i32 {
+        self.stat_field(19) as i32
+    }
+
+    /// By its number in proc_pid_stat(5). The second is the name, which may hold anything.
+    fn stat_field(&self, number: usize) -> i64 {
+        let stat = self.proc_file("stat");
+        let mut after_name = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
+        after_name.nth(number - 3).and_then(|field| field.parse().ok()).expect("the field is a number")
     }
 
     fn proc_file(&self, name: &str) -> String {

@@ -9,7 +9,7 @@ use ctcp_sim::link::{Link, Priority, Time};
 use nix::poll::{PollFd, PollFlags, ppoll};
 use tun_tap::Iface;
 
-use crate::sys::borrow;
+use crate::sys::{borrow, outrank_daemons};
 use crate::{Direction, Shape};
 
 const ETHERNET_HEADER: usize = 14;
@@ -39,6 +39,8 @@ impl Emulator {
 
     /// Runs until `stop` is closed or a device is deleted.
     pub fn run(&self, [near, far]: &[Iface; 2], stop: &PipeReader) {
+        // A real link does not wait for the hosts' processors.
+        outrank_daemons();
         let mut polled =
             [borrow(near), borrow(far), stop.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
         let mut buffer = vec![0; usize::from(u16::MAX)];

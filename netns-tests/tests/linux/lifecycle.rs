@@ -163,6 +163,21 @@ fn a_daemon_started_as_root_keeps_only_the_network_capabilities() {
 }
 
 #[test]
+fn the_daemon_raises_its_priority_unless_it_was_given_one_and_its_hooks_do_not_inherit_that() {
+    for adjustment in [0, 3] {
+        let host = Host::new("server");
+        // Where raising is not allowed, `nice` is refused as the daemon is.
+        let niceness = |by: i32| host.sh(&format!("nice -n {by} nice")).trim().parse::<i32>().unwrap();
+        let given = niceness(adjustment);
+        host.write(CONFIG, Config::server().interface("post_up = 'nice >/run/niceness'").to_string());
+        let daemon = host.spawn_sh(&format!("exec nice -n {adjustment} ctcpd --config {CONFIG}"));
+        eventually("the hook has run", || host.try_sh("test -s /run/niceness").ok());
+        assert_eq!(daemon.niceness(), if given == 0 { niceness(adjustment - 10) } else { given });
+        assert_eq!(host.read("/run/niceness").trim(), given.to_string());
+    }
+}
+
+#[test]
 fn a_crash_dumps_no_core() {
     let host = Host::new("server");
     host.write(CONFIG, Config::server().to_string());

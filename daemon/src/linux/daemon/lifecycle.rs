@@ -10,7 +10,7 @@ use crate::linux::reactor::Reactor;
 use crate::linux::service::{Exit, Phase, Supervisor};
 use crate::linux::tun::Tun;
 use crate::linux::uplinks::Underlay;
-use crate::linux::{clock, control, privileges};
+use crate::linux::{clock, control, priority, privileges};
 use crate::protocol::Time;
 
 /// A daemon that was killed a moment ago holds its device and sockets until the kernel has finished with it.
@@ -29,6 +29,7 @@ impl Daemon {
         let control = claim(|| control::Server::bind(&interface.control_socket, reactor.registry()))?;
         let mut data_plane = DataPlane::new(interface, tun, reactor.registry())?;
         claim(|| data_plane.listen(interface))?;
+        priority::raise();
         privileges::restrict(config.path(), interface)?;
 
         reactor.watch(&supervisor)?;
