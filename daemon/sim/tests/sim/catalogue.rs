@@ -55,7 +55,12 @@ fn a_new_paths_first_loss_does_not_end_a_quic_flows_slow_start() {
 }
 
 #[test]
-#[ignore = "known to fail: about one run in a hundred misses; see the known weaknesses in docs/sending.md"]
+fn drain_probes_leave_a_jitter_probe_time_to_finish() {
+    meets_its_bars_at("jitter-far", &[4, 11]);
+}
+
+#[test]
+#[ignore = "known to fail: a few runs in a thousand miss; see the known weaknesses in docs/sending.md"]
 fn every_case_meets_its_bars_at_sixteen_seeds() {
     meets_its_bars_at("all", &Vec::from_iter(1..=16));
 }

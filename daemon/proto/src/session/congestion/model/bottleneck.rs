@@ -306,7 +306,13 @@ impl Bottleneck {
     }
 
     /// What a drain probe goes by.
-    pub(super) fn observe(&mut self, now: Time, rtt: Duration, dropping: bool) -> Observation {
+    pub(super) fn observe(
+        &mut self,
+        now: Time,
+        rtt: Duration,
+        dropping: bool,
+        probing_jitter: bool,
+    ) -> Observation {
         self.bandwidth.fade_recent_max(now);
         let wire = self.target.wire(self.bandwidth());
         let suspect =
@@ -324,6 +330,7 @@ impl Bottleneck {
             least_wire: self.target.wire(self.recent_max()),
             bandwidth: self.bandwidth(),
             dropping,
+            probing_jitter,
         }
     }
 

@@ -51,6 +51,8 @@ pub(super) struct Observation {
     pub(super) bandwidth: Rate,
     /// Whether the buffer may be full.
     pub(super) dropping: bool,
+    /// Whether a jitter probe is running, which a pause would spoil.
+    pub(super) probing_jitter: bool,
 }
 
 /// What is left of the queue after a probe.
@@ -186,7 +188,7 @@ impl DrainProbe {
         self.unyielded = self.unyielded.max(seen.bandwidth);
         let steady = seen.jitter < EMPTY_QUEUE.of(target);
         let costly = steady && queue < suspect && seen.bandwidth < self.unyielded * COSTLY_YIELD;
-        if standing || again || costly || refilled || routine || invited {
+        if invited || !seen.probing_jitter && (standing || again || costly || refilled || routine) {
             let doublings = if routine && !standing && !again { self.doublings } else { 0 };
             self.doublings = (doublings + 1).min(MAX_PAUSE_DOUBLINGS);
             // The standing queue lags behind one that is refilling.

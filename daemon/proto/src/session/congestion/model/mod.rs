@@ -240,7 +240,7 @@ impl Model {
             Some(competition) => competition.is_dropping(now, rtt),
             None => self.loss.is_alarmed() || self.state.max_rate().is_some(),
         };
-        let seen = self.bottleneck.observe(now, rtt, dropping);
+        let seen = self.bottleneck.observe(now, rtt, dropping, self.jitter_probe.is_running());
         let Some(finding) = self.drain.observe(&seen, sample) else { return };
         match finding {
             Finding::Rival => match self.state.competition() {

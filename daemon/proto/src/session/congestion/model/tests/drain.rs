@@ -50,6 +50,7 @@ impl Path {
             least_wire: self.wire,
             bandwidth: Rate::from_mbit(self.mbit),
             dropping: self.dropping,
+            probing_jitter: false,
         };
         let one_way = self.base_delay + queue;
         self.probe.observe(
