@@ -9,6 +9,10 @@ use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFl
 
 use crate::protocol::Time;
 
+/// Deadlines mostly recede. Under load they do so a little with each packet, and one early wake-up costs less than
+/// all those system calls. In a call they do so by more than this, and the wake-up is the dearer.
+const MAX_EARLY: Duration = Duration::from_millis(2);
+
 pub fn now() -> Time {
     let since_boot = nix::time::ClockId::CLOCK_BOOTTIME.now().expect("Linux has had this clock since 2.6.39");
     Time::ZERO + Duration::from(since_boot)
@@ -33,10 +37,9 @@ impl Timer {
         Ok(Timer { fd, armed: Time::ZERO })
     }
 
-    /// Fires at `deadline` or before. Deadlines mostly recede, and one early wake-up costs less than a
-    /// system call for each packet.
+    /// Fires at `deadline`, or up to [`MAX_EARLY`] before.
     pub fn wake_by(&mut self, now: Time, deadline: Time) -> io::Result<()> {
-        if self.armed <= now || deadline < self.armed {
+        if self.armed <= now || !(self.armed..=self.armed + MAX_EARLY).contains(&deadline) {
             let at = Expiration::OneShot(TimeSpec::from_duration(deadline - Time::ZERO));
             self.fd.set(at, TimerSetTimeFlags::TFD_TIMER_ABSTIME)?;
             self.armed = deadline;
@@ -48,5 +51,22 @@ impl Timer {
 impl AsRawFd for Timer {
     fn as_raw_fd(&self) -> RawFd {
         self.fd.as_fd().as_raw_fd()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_timer_follows_a_deadline_unless_that_has_receded_only_a_little() {
+        let (mut timer, start) = (Timer::new().unwrap(), now());
+        let first = start + Duration::from_secs(60);
+        let deadlines = [first, first + MAX_EARLY, first + MAX_EARLY * 2, first + MAX_EARLY];
+        let armed = deadlines.map(|deadline| {
+            timer.wake_by(start, deadline).unwrap();
+            timer.armed
+        });
+        assert_eq!(armed, [first, first, deadlines[2], deadlines[3]]);
     }
 }
