@@ -25,5 +25,5 @@ fn arm_uses_neon_and_aes_where_linux_reports_them() {
     let reported = unsafe { libc::getauxval(libc::AT_HWCAP) };
     let has = |wanted| reported & wanted == wanted;
     assert_eq!(kernels()[0] == "neon", has(libc::HWCAP_ASIMD));
-    assert_eq!(Cipher::fastest() == Cipher::Aes256Gcm, has(libc::HWCAP_AES | libc::HWCAP_PMULL));
+    assert_eq!(Cipher::fastest() == Cipher::Aegis256, has(libc::HWCAP_AES | libc::HWCAP_PMULL));
 }

@@ -24,7 +24,7 @@ pub struct Offer {
 
 impl Offer {
     pub fn new(fastest: Cipher, sender: u32, session: u64) -> Offer {
-        let ciphers = Cipher::ChaCha20Poly1305.bit() | fastest.bit();
+        let ciphers = fastest.and_slower().map(Cipher::bit).sum();
         Offer { oldest_version: VERSION, newest_version: VERSION, ciphers, sender, session }
     }
 
@@ -42,7 +42,7 @@ impl Offer {
     /// What a responder whose fastest cipher is `fastest` picks, if the two have enough in common.
     pub fn choose(&self, fastest: Cipher) -> Option<Cipher> {
         let spoken = (self.oldest_version..=self.newest_version).contains(&VERSION);
-        [fastest, Cipher::ChaCha20Poly1305].into_iter().find(|cipher| spoken && self.includes(*cipher))
+        fastest.and_slower().find(|cipher| spoken && self.includes(*cipher))
     }
 
     fn includes(&self, cipher: Cipher) -> bool {
@@ -68,7 +68,7 @@ impl Answer {
     /// `None` also for a version or cipher that `offer` did not include.
     pub fn parse(payload: &[u8], offer: &Offer) -> Option<Answer> {
         let (&[version, cipher], rest) = payload.split_first_chunk()?;
-        let cipher = Cipher::ALL.into_iter().find(|known| *known as u8 == cipher)?;
+        let cipher = Cipher::BY_SPEED.into_iter().find(|known| *known as u8 == cipher)?;
         let (sender, session) = parse_names(rest)?;
         let valid = version == VERSION && offer.includes(cipher) && session != 0;
         valid.then_some(Answer { cipher, sender, session })

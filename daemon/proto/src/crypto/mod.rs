@@ -1,5 +1,6 @@
 //! Keys, the handshake and the sealing of datagrams. `docs/handshake.md` specifies them.
 
+mod cipher;
 mod entropy;
 pub mod envelope;
 pub mod handshake;
@@ -9,9 +10,10 @@ mod sealing;
 
 use blake2::{Blake2s256, Digest};
 
+pub use cipher::{Cipher, TAG};
 pub use entropy::{Entropy, EntropySource};
 pub use keys::{Identity, KeyError, PresharedKey, PrivateKey, PublicKey};
-pub use sealing::{Cipher, HEADER, Header, Opener, Sealer, TAG, pair};
+pub use sealing::{HEADER, Header, Opener, Sealer, pair};
 
 /// The first byte of each kind of datagram.
 pub const INITIATION: u8 = 1;

@@ -1,39 +1,10 @@
 //! Sealed datagrams: a clear header, encrypted frames and a tag, all made and checked in place.
 
-use ring::aead::{self, Aad, LessSafeKey, Nonce, UnboundKey};
-
 use super::SEALED;
+use super::cipher::{Cipher, Key, Nonce, TAG};
 
 /// Clear bytes before the frames: type (1), session id (4), path (1), packet number (3).
 pub const HEADER: usize = 9;
-/// The authentication tag after the frames.
-pub const TAG: usize = 16;
-
-/// An AEAD for sealed datagrams, with its number on the wire.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cipher {
-    ChaCha20Poly1305 = 0,
-    Aes256Gcm = 1,
-}
-
-impl Cipher {
-    pub const ALL: [Cipher; 2] = [Cipher::ChaCha20Poly1305, Cipher::Aes256Gcm];
-
-    pub(super) fn bit(self) -> u8 {
-        1 << self as u8
-    }
-
-    /// AES-GCM if this processor has instructions for it: without them it is slow.
-    pub fn fastest() -> Cipher {
-        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-        let accelerated = is_x86_feature_detected!("aes") && is_x86_feature_detected!("pclmulqdq");
-        #[cfg(target_arch = "aarch64")]
-        let accelerated = std::arch::is_aarch64_feature_detected!("aes");
-        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")))]
-        let accelerated = false;
-        if accelerated { Cipher::Aes256Gcm } else { Cipher::ChaCha20Poly1305 }
-    }
-}
 
 /// The clear part of a sealed datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,36 +27,11 @@ impl Header {
     }
 }
 
-/// An expanded key. It is boxed so that moving its owner leaves no copy behind.
-struct Key(Box<LessSafeKey>);
-
-impl Key {
-    fn new(cipher: Cipher, secret: &[u8; 32]) -> Key {
-        let algorithm = match cipher {
-            Cipher::ChaCha20Poly1305 => &aead::CHACHA20_POLY1305,
-            Cipher::Aes256Gcm => &aead::AES_256_GCM,
-        };
-        Key(Box::new(expand(algorithm, secret)))
-    }
-}
-
-/// ring erases nothing, so the key is overwritten with a worthless one of the same shape.
-impl Drop for Key {
-    fn drop(&mut self) {
-        *self.0 = expand(self.0.algorithm(), &[0; 32]);
-        std::hint::black_box(&*self.0);
-    }
-}
-
-fn expand(algorithm: &'static aead::Algorithm, secret: &[u8; 32]) -> LessSafeKey {
-    LessSafeKey::new(UnboundKey::new(algorithm, secret).expect("both ciphers take 32-byte keys"))
-}
-
 fn nonce(path: u8, number: u64) -> Nonce {
-    let mut nonce = [0; aead::NONCE_LEN];
+    let mut nonce = Nonce::default();
     nonce[3] = path;
     nonce[4..].copy_from_slice(&number.to_be_bytes());
-    Nonce::assume_unique_for_key(nonce)
+    nonce
 }
 
 /// The sending half of one handshake's keys.
@@ -108,8 +54,7 @@ impl Sealer {
         header[1..5].copy_from_slice(&self.receiver.to_be_bytes());
         header[5] = path;
         header[6..].copy_from_slice(&number.to_be_bytes()[5..]);
-        let sealed = self.key.0.seal_in_place_separate_tag(nonce(path, number), Aad::from(&*header), frames);
-        tag.copy_from_slice(sealed.expect("a datagram is far below the cipher's limit").as_ref());
+        tag.copy_from_slice(&self.key.seal(nonce(path, number), header, frames));
     }
 }
 
@@ -124,12 +69,35 @@ impl Opener {
     /// The frames of a whole datagram, if it is authentic. If not, all after its header is spoiled.
     pub fn open<'a>(&self, path: u8, number: u64, datagram: &'a mut [u8]) -> Option<&'a [u8]> {
         let (header, rest) = datagram.split_at_mut_checked(HEADER)?;
-        let frames = self.0.0.open_in_place(nonce(path, number), Aad::from(&*header), rest).ok()?;
-        Some(frames)
+        let (frames, tag) = rest.split_last_chunk_mut()?;
+        self.0.open(nonce(path, number), header, frames, tag).then_some(frames)
     }
 }
 
 /// Both halves of one direction, for driving a session without a handshake.
 pub fn pair(secret: &[u8; 32]) -> (Sealer, Opener) {
     (Sealer::new(Cipher::fastest(), secret, 0), Opener::new(Cipher::fastest(), secret))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_cipher_opens_a_datagram_that_was_changed_cut_or_renumbered() {
+        for cipher in Cipher::BY_SPEED {
+            let (sealer, opener) = (Sealer::new(cipher, &[7; 32], 1), Opener::new(cipher, &[7; 32]));
+            let mut sealed = vec![0; HEADER + 53 + TAG];
+            sealer.seal(2, 5, &mut sealed);
+            let opens =
+                |path, number, datagram: &[u8]| opener.open(path, number, &mut datagram.to_vec()).is_some();
+            assert!(opens(2, 5, &sealed), "{cipher:?}");
+            assert!(!opens(3, 5, &sealed) && !opens(2, 5 + (1 << 24), &sealed), "{cipher:?}");
+            for at in 0..sealed.len() {
+                let mut changed = sealed.clone();
+                changed[at] ^= 1;
+                assert!(!opens(2, 5, &changed) && !opens(2, 5, &sealed[..at]), "{cipher:?}, byte {at}");
+            }
+        }
+    }
 }

@@ -10,7 +10,11 @@ use ctcp_proto::crypto::*;
 use crate::support::world::*;
 
 fn vector(name: &str) -> Vec<u8> {
-    let lines = include_str!("../../../fixtures/handshake-1.txt").lines();
+    let files = [
+        include_str!("../../../fixtures/handshake-1.txt"),
+        include_str!("../../../fixtures/handshake-1-aegis.txt"),
+    ];
+    let lines = files.into_iter().flat_map(str::lines);
     let named: BTreeMap<_, _> = lines.filter_map(|line| line.split_once(" = ")).collect();
     let pairs = named[name].as_bytes().chunks(2);
     pairs.map(|pair| u8::from_str_radix(str::from_utf8(pair).unwrap(), 16).unwrap()).collect()
@@ -72,6 +76,12 @@ fn a_handshake_and_its_first_datagrams_match_the_vectors() {
         assert_eq!(datagram, vector(name));
         assert_eq!(to.opener(cipher).open(2, 0x1_0203_0405, &mut datagram), Some(&vector("frames")[..]));
     }
+
+    let mut datagram = [&[0; HEADER][..], &vector("long_frames"), &[0; TAG]].concat();
+    client_secrets.sealer(Cipher::Aegis256, answer.sender).seal(2, 0x1_0203_0405, &mut datagram);
+    assert_eq!(datagram, vector("sealed_by_initiator_aegis"));
+    let opener = server_secrets.opener(Cipher::Aegis256);
+    assert_eq!(opener.open(2, 0x1_0203_0405, &mut datagram), Some(&vector("long_frames")[..]));
 }
 
 /// Sends the server an initiation that `author` encrypted and the client vouched for.
@@ -112,6 +122,20 @@ fn aes_is_chosen_only_if_both_ends_have_instructions_for_it() {
     {
         let expected = if initiator == responder { initiator } else { Cipher::ChaCha20Poly1305 };
         assert_eq!(Offer::new(initiator, 5, 0).choose(responder), Some(expected));
+    }
+}
+
+/// An end whose fastest cipher is one of `Cipher::ALL` offers and chooses as release 0.1.0 does.
+#[test]
+fn aegis_is_chosen_only_if_both_ends_can_run_it() {
+    let aegis = Offer::new(Cipher::Aegis256, 5, 0);
+    assert_eq!((aegis.ciphers, aegis.choose(Cipher::Aegis256)), (0b1011, Some(Cipher::Aegis256)));
+    let answer = Answer { cipher: Cipher::Aegis256, sender: 1, session: 1 };
+    assert_eq!((answer.encode()[1], Answer::parse(&answer.encode(), &aegis)), (3, Some(answer)));
+    for slower in Cipher::ALL {
+        let offer = Offer::new(slower, 5, 0);
+        assert_eq!((aegis.choose(slower), offer.choose(Cipher::Aegis256)), (Some(slower), Some(slower)));
+        assert_eq!(Answer::parse(&answer.encode(), &offer), None);
     }
 }
 
