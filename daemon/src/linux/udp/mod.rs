@@ -43,6 +43,8 @@ struct Entry {
     /// `None` for a listener.
     meter: Option<Meter>,
     ready: bool,
+    /// The most datagrams that GRO had joined into one message of the last batch. The next is taken to be alike.
+    joined: usize,
 }
 
 impl Datagrams {
@@ -75,7 +77,7 @@ impl Datagrams {
         let id = SocketId(self.next);
         Source::Socket(id).watch(&self.registry, &socket.as_fd())?;
         self.next += 1;
-        self.open.insert(id, Entry { socket, meter, ready: false });
+        self.open.insert(id, Entry { socket, meter, ready: false, joined: 1 });
         Ok(id)
     }
 
@@ -95,25 +97,28 @@ impl Datagrams {
         !self.ready.is_empty()
     }
 
-    /// Reads one batch from the socket whose turn it is, and returns the number of datagrams.
-    pub fn receive(&mut self, mut handle: impl FnMut(Route, &mut [u8])) -> usize {
+    /// Reads one batch of about `wanted` datagrams or fewer from the socket whose turn it is, and returns their number.
+    pub fn receive(&mut self, wanted: usize, mut handle: impl FnMut(Route, &mut [u8])) -> usize {
         let Some(id) = self.ready.pop_front() else { return 0 };
         let Some(entry) = self.open.get_mut(&id) else { return 0 };
-        entry.ready = self.inbox.fill(entry.socket.as_fd());
+        entry.ready = self.inbox.fill(entry.socket.as_fd(), wanted.div_ceil(entry.joined));
         if entry.ready {
             self.ready.push_back(id);
         }
-        let mut datagrams = 0;
+        let (mut datagrams, mut joined) = (0, None);
         for (arrival, bytes) in self.inbox.arrivals() {
             let remote = if entry.meter.is_some() { without_scope(arrival.remote) } else { arrival.remote };
             let route = Route { socket: id, local: arrival.local, remote };
             entry.count(remote, bytes.len(), arrival.stride);
-            datagrams += bytes.len().div_ceil(arrival.stride).max(1);
+            let count = bytes.len().div_ceil(arrival.stride).max(1);
+            datagrams += count;
+            joined = joined.max(Some(count));
             if bytes.is_empty() {
                 handle(route, bytes);
             }
             bytes.chunks_mut(arrival.stride).for_each(|datagram| handle(route, datagram));
         }
+        entry.joined = joined.unwrap_or(entry.joined);
         datagrams
     }
 

@@ -10,7 +10,7 @@ use libc::c_int;
 use nix::errno::Errno;
 use nix::sys::socket::{SockaddrLike, SockaddrStorage};
 
-/// Messages for each `recvmmsg`. With GRO each is up to 64 KB, and together they should stay in cache.
+/// The most messages for one `recvmmsg`.
 const SLOTS: usize = 8;
 
 /// The most that GRO hands over at once.
@@ -153,8 +153,9 @@ impl Inbox {
         Inbox { bytes: vec![0; SLOTS * SLOT_BYTES], arrivals: [None; SLOTS] }
     }
 
-    /// Replaces the contents with what waits on `fd`, and tells whether more may be waiting.
-    pub fn fill(&mut self, fd: BorrowedFd<'_>) -> bool {
+    /// Replaces the contents with up to `most` messages from `fd`, and tells whether more may be waiting.
+    pub fn fill(&mut self, fd: BorrowedFd<'_>, most: usize) -> bool {
+        let most = most.clamp(1, SLOTS);
         // SAFETY: these are plain data, for which all zeros are valid.
         let (mut names, mut controls, mut data, mut messages): (
             [libc::sockaddr_in6; SLOTS],
@@ -172,7 +173,7 @@ impl Inbox {
         }
         // SAFETY: each pointer in `messages` is to a live, writable value of the stated length.
         let result = Errno::result(unsafe {
-            libc::recvmmsg(fd.as_raw_fd(), messages.as_mut_ptr(), SLOTS as _, 0, std::ptr::null_mut())
+            libc::recvmmsg(fd.as_raw_fd(), messages.as_mut_ptr(), most as _, 0, std::ptr::null_mut())
         });
         self.arrivals = [None; SLOTS];
         let Ok(count) = result else { return result == Err(Errno::EINTR) };
@@ -180,7 +181,7 @@ impl Inbox {
             // SAFETY: the kernel has just filled this message in, and what it points to is still alive.
             *arrival = unsafe { parse(message) };
         }
-        count as usize == SLOTS
+        count as usize == most
     }
 
     pub fn arrivals(&mut self) -> impl Iterator<Item = (Arrival, &mut [u8])> {
