@@ -148,3 +148,27 @@ impl Entry {
 pub fn without_scope(address: SocketAddr) -> SocketAddr {
     SocketAddr::new(address.ip(), address.port())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_batch_stays_near_what_is_wanted_when_gro_joins_datagrams_and_none_is_left_behind() {
+        const JOINED: usize = 40;
+        let poll = mio::Poll::new().unwrap();
+        let mut datagrams = Datagrams::new(poll.registry(), true).unwrap();
+        let ((receiver, remote), (mut sender, _)) = (Socket::on_loopback(), Socket::on_loopback());
+        let id = datagrams.insert(receiver, None).unwrap();
+        sender.use_offloads();
+        let envelope = Envelope { remote, local: None, interface: 0, traffic_class: 0 };
+        let mut batches_for = |messages| {
+            (0..messages).for_each(|_| sender.send(&envelope, &[0; 100 * JOINED], 100).unwrap());
+            datagrams.mark_ready(id);
+            std::iter::from_fn(|| datagrams.any_ready().then(|| datagrams.receive(64, |_, _| {}))).collect()
+        };
+        let [first, later]: [Vec<usize>; 2] = [1, 5].map(&mut batches_for);
+        assert_eq!([&first, &later].map(|batches| batches.iter().sum::<usize>()), [JOINED, 5 * JOINED]);
+        assert!(later.iter().all(|batch| *batch <= 2 * JOINED), "{later:?}");
+    }
+}

@@ -124,3 +124,13 @@ fn bound(fd: OwnedFd, address: SocketAddr) -> io::Result<UdpSocket> {
     bind(fd.as_raw_fd(), &SockaddrStorage::from(address))?;
     Ok(fd.into())
 }
+
+#[cfg(test)]
+impl Socket {
+    /// Without the mark, which takes a capability.
+    pub fn on_loopback() -> (Socket, SocketAddr) {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        let address = socket.local_addr().unwrap();
+        (Socket::tuned(socket, Family::V4).unwrap(), address)
+    }
+}
