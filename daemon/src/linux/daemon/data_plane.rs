@@ -18,10 +18,12 @@ use crate::protocol::{Carrier, DropReason, Endpoint, MAX_BATCH, Packet, SocketId
 
 /// What one source may bring in before the others and the sender get their turn. Each is some 100 µs
 /// of work: long enough to fill GSO batches, too short for a flood to delay anything noticeably.
-/// No ack leaves during a turn, so a longer one at the sockets leaves a fast peer waiting.
-const DATAGRAMS_PER_TURN: usize = 64;
+const DATAGRAMS_PER_TURN: usize = 128;
 const PACKETS_PER_TURN: usize = 128;
 const PACKET_BYTES_PER_TURN: usize = 512 << 10;
+
+/// No ack leaves while the sockets have their turn, so a longer one keeps a fast peer waiting.
+const DATAGRAM_BYTES_PER_TURN: usize = 92 << 10;
 
 /// Twice what a turn can read, so that the queue inside drains faster than it fills.
 const SENT_BYTES_PER_TURN: usize = 2 * PACKET_BYTES_PER_TURN;
@@ -136,12 +138,13 @@ impl DataPlane {
     /// Sockets to device. Tells whether anything came.
     pub fn receive(&mut self) -> bool {
         let DataPlane { sockets, endpoint, tun, tun_ready, .. } = self;
-        let mut datagrams = 0;
-        while sockets.udp.any_ready() && datagrams < DATAGRAMS_PER_TURN {
+        let (mut datagrams, mut bytes) = (0, 0);
+        while sockets.udp.any_ready() && datagrams < DATAGRAMS_PER_TURN && bytes < DATAGRAM_BYTES_PER_TURN {
             // Read after the datagrams are in hand. An earlier time would make them seem to have
             // come faster than the path allows, and every later one seem to have queued.
             let mut arrived = None;
-            datagrams += sockets.udp.receive(DATAGRAMS_PER_TURN - datagrams, |route, datagram| {
+            datagrams += sockets.udp.receive(DATAGRAM_BYTES_PER_TURN - bytes, |route, datagram| {
+                bytes += datagram.len();
                 let now = *arrived.get_or_insert_with(clock::now);
                 endpoint.handle_datagram(now, route, datagram, &mut |packet| deliver(tun, tun_ready, packet));
             });

@@ -43,8 +43,8 @@ struct Entry {
     /// `None` for a listener.
     meter: Option<Meter>,
     ready: bool,
-    /// The most datagrams that GRO had joined into one message of the last batch. The next is taken to be alike.
-    joined: usize,
+    /// The bytes in the longest message of the last batch, which GRO may have joined. The next is taken to be alike.
+    message_len: usize,
 }
 
 impl Datagrams {
@@ -77,7 +77,7 @@ impl Datagrams {
         let id = SocketId(self.next);
         Source::Socket(id).watch(&self.registry, &socket.as_fd())?;
         self.next += 1;
-        self.open.insert(id, Entry { socket, meter, ready: false, joined: 1 });
+        self.open.insert(id, Entry { socket, meter, ready: false, message_len: 1 });
         Ok(id)
     }
 
@@ -97,28 +97,29 @@ impl Datagrams {
         !self.ready.is_empty()
     }
 
-    /// Reads one batch of about `wanted` datagrams or fewer from the socket whose turn it is, and returns their number.
+    /// Reads one batch of up to about `wanted` bytes from the socket whose turn it is, and returns the number of datagrams.
     pub fn receive(&mut self, wanted: usize, mut handle: impl FnMut(Route, &mut [u8])) -> usize {
         let Some(id) = self.ready.pop_front() else { return 0 };
         let Some(entry) = self.open.get_mut(&id) else { return 0 };
-        entry.ready = self.inbox.fill(entry.socket.as_fd(), wanted.div_ceil(entry.joined));
+        entry.ready = self.inbox.fill(entry.socket.as_fd(), wanted.div_ceil(entry.message_len));
         if entry.ready {
             self.ready.push_back(id);
         }
-        let (mut datagrams, mut joined) = (0, None);
+        let (mut datagrams, mut longest) = (0, 0);
         for (arrival, bytes) in self.inbox.arrivals() {
             let remote = if entry.meter.is_some() { without_scope(arrival.remote) } else { arrival.remote };
             let route = Route { socket: id, local: arrival.local, remote };
             entry.count(remote, bytes.len(), arrival.stride);
-            let count = bytes.len().div_ceil(arrival.stride).max(1);
-            datagrams += count;
-            joined = joined.max(Some(count));
+            datagrams += bytes.len().div_ceil(arrival.stride).max(1);
+            longest = longest.max(bytes.len());
             if bytes.is_empty() {
                 handle(route, bytes);
             }
             bytes.chunks_mut(arrival.stride).for_each(|datagram| handle(route, datagram));
         }
-        entry.joined = joined.unwrap_or(entry.joined);
+        if longest > 0 {
+            entry.message_len = longest;
+        }
         datagrams
     }
 
@@ -165,7 +166,7 @@ mod tests {
         let mut batches_for = |messages| {
             (0..messages).for_each(|_| sender.send(&envelope, &[0; 100 * JOINED], 100).unwrap());
             datagrams.mark_ready(id);
-            std::iter::from_fn(|| datagrams.any_ready().then(|| datagrams.receive(64, |_, _| {}))).collect()
+            std::iter::from_fn(|| datagrams.any_ready().then(|| datagrams.receive(6400, |_, _| {}))).collect()
         };
         let [first, later]: [Vec<usize>; 2] = [1, 5].map(&mut batches_for);
         assert_eq!([&first, &later].map(|batches| batches.iter().sum::<usize>()), [JOINED, 5 * JOINED]);
