@@ -3,7 +3,7 @@
 use snow::HandshakeState;
 use zeroize::Zeroizing;
 
-use super::{Cipher, Entropy, Identity, Opener, PresharedKey, PublicKey, Sealer, noise};
+use super::{Aead, Cipher, Entropy, Identity, Opener, PresharedKey, PublicKey, Sealer, noise};
 use crate::{DropReason, MAX_DATAGRAM};
 
 /// The only protocol version that this release speaks.
@@ -23,8 +23,8 @@ pub struct Offer {
 }
 
 impl Offer {
-    pub fn new(fastest: Cipher, sender: u32, session: u64) -> Offer {
-        let ciphers = fastest.and_slower().map(Cipher::bit).sum();
+    pub fn new(fastest: impl Into<Aead>, sender: u32, session: u64) -> Offer {
+        let ciphers = fastest.into().and_slower().map(Aead::bit).sum();
         Offer { oldest_version: VERSION, newest_version: VERSION, ciphers, sender, session }
     }
 
@@ -40,35 +40,38 @@ impl Offer {
     }
 
     /// What a responder whose fastest cipher is `fastest` picks, if the two have enough in common.
-    pub fn choose(&self, fastest: Cipher) -> Option<Cipher> {
+    pub fn negotiate(&self, fastest: Aead) -> Option<Aead> {
         let spoken = (self.oldest_version..=self.newest_version).contains(&VERSION);
         fastest.and_slower().find(|cipher| spoken && self.includes(*cipher))
     }
 
-    fn includes(&self, cipher: Cipher) -> bool {
+    fn includes(&self, cipher: Aead) -> bool {
         self.ciphers & cipher.bit() != 0
     }
 }
 
 /// The response's payload. Later versions may append to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Answer {
-    pub cipher: Cipher,
+pub struct Answer<C = Cipher> {
+    pub cipher: C,
     /// The id under which the responder takes datagrams sealed with the new keys.
     pub sender: u32,
     /// The name in the offer if that session goes on, else the name of a new one.
     pub session: u64,
 }
 
-impl Answer {
+impl<C: Copy + Into<Aead>> Answer<C> {
     pub fn encode(&self) -> Vec<u8> {
-        [&[VERSION, self.cipher as u8][..], &self.sender.to_be_bytes(), &self.session.to_be_bytes()].concat()
+        [&[VERSION, self.cipher.into() as u8][..], &self.sender.to_be_bytes(), &self.session.to_be_bytes()]
+            .concat()
     }
+}
 
+impl Answer<Aead> {
     /// `None` also for a version or cipher that `offer` did not include.
-    pub fn parse(payload: &[u8], offer: &Offer) -> Option<Answer> {
+    pub fn read(payload: &[u8], offer: &Offer) -> Option<Self> {
         let (&[version, cipher], rest) = payload.split_first_chunk()?;
-        let cipher = Cipher::BY_SPEED.into_iter().find(|known| *known as u8 == cipher)?;
+        let cipher = Aead::BY_SPEED.into_iter().find(|known| *known as u8 == cipher)?;
         let (sender, session) = parse_names(rest)?;
         let valid = version == VERSION && offer.includes(cipher) && session != 0;
         valid.then_some(Answer { cipher, sender, session })
@@ -89,11 +92,11 @@ impl Secrets {
         Secrets(Box::new(Zeroizing::new(if state.is_initiator() { [forth, back] } else { [back, forth] })))
     }
 
-    pub fn sealer(&self, cipher: Cipher, receiver: u32) -> Sealer {
+    pub fn sealer(&self, cipher: impl Into<Aead>, receiver: u32) -> Sealer {
         Sealer::new(cipher, &self.0[0], receiver)
     }
 
-    pub fn opener(&self, cipher: Cipher) -> Opener {
+    pub fn opener(&self, cipher: impl Into<Aead>) -> Opener {
         Opener::new(cipher, &self.0[1])
     }
 }

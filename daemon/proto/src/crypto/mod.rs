@@ -1,5 +1,6 @@
 //! Keys, the handshake and the sealing of datagrams. `docs/handshake.md` specifies them.
 
+mod aead;
 mod cipher;
 mod entropy;
 pub mod envelope;
@@ -10,7 +11,8 @@ mod sealing;
 
 use blake2::{Blake2s256, Digest};
 
-pub use cipher::{Cipher, TAG};
+pub use aead::{Aead, TAG};
+pub use cipher::Cipher;
 pub use entropy::{Entropy, EntropySource};
 pub use keys::{Identity, KeyError, PresharedKey, PrivateKey, PublicKey};
 pub use sealing::{HEADER, Header, Opener, Sealer, pair};

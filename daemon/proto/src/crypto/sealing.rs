@@ -1,7 +1,7 @@
 //! Sealed datagrams: a clear header, encrypted frames and a tag, all made and checked in place.
 
 use super::SEALED;
-use super::cipher::{Cipher, Key, Nonce, TAG};
+use super::aead::{Aead, Key, Nonce, TAG};
 
 /// Clear bytes before the frames: type (1), session id (4), path (1), packet number (3).
 pub const HEADER: usize = 9;
@@ -41,8 +41,8 @@ pub struct Sealer {
 }
 
 impl Sealer {
-    pub fn new(cipher: Cipher, secret: &[u8; 32], receiver: u32) -> Sealer {
-        Sealer { key: Key::new(cipher, secret), receiver }
+    pub fn new(cipher: impl Into<Aead>, secret: &[u8; 32], receiver: u32) -> Sealer {
+        Sealer { key: Key::new(cipher.into(), secret), receiver }
     }
 
     /// `datagram` is `HEADER` spare bytes, the frames, and `TAG` spare bytes.
@@ -62,8 +62,8 @@ impl Sealer {
 pub struct Opener(Key);
 
 impl Opener {
-    pub fn new(cipher: Cipher, secret: &[u8; 32]) -> Opener {
-        Opener(Key::new(cipher, secret))
+    pub fn new(cipher: impl Into<Aead>, secret: &[u8; 32]) -> Opener {
+        Opener(Key::new(cipher.into(), secret))
     }
 
     /// The frames of a whole datagram, if it is authentic. If not, all after its header is spoiled.
@@ -76,7 +76,7 @@ impl Opener {
 
 /// Both halves of one direction, for driving a session without a handshake.
 pub fn pair(secret: &[u8; 32]) -> (Sealer, Opener) {
-    (Sealer::new(Cipher::fastest(), secret, 0), Opener::new(Cipher::fastest(), secret))
+    (Sealer::new(Aead::fastest(), secret, 0), Opener::new(Aead::fastest(), secret))
 }
 
 #[cfg(test)]
@@ -85,7 +85,7 @@ mod tests {
 
     #[test]
     fn no_cipher_opens_a_datagram_that_was_changed_cut_or_renumbered() {
-        for cipher in Cipher::BY_SPEED {
+        for cipher in Aead::BY_SPEED {
             let (sealer, opener) = (Sealer::new(cipher, &[7; 32], 1), Opener::new(cipher, &[7; 32]));
             let mut sealed = vec![0; HEADER + 53 + TAG];
             sealer.seal(2, 5, &mut sealed);

@@ -11,7 +11,7 @@ use super::admission::TokenBucket;
 use super::budget::Budget;
 use super::{Event, Limits, PeerId};
 use crate::crypto::envelope::Stamp;
-use crate::crypto::{Cipher, Entropy, Identity, PrivateKey};
+use crate::crypto::{Aead, Entropy, Identity, PrivateKey};
 use crate::{Priority, Route, Time, Transmit};
 
 /// Enough for a thousand peers to change state at once. Beyond it the oldest events are lost.
@@ -21,7 +21,7 @@ const MAX_OUTBOX: usize = 1024;
 
 pub(crate) struct Context {
     pub identity: Identity,
-    pub cipher: Cipher,
+    pub cipher: Aead,
     pub entropy: Entropy,
     /// Whose each session id is. The peer knows whether it is still in use.
     pub ids: FxHashMap<u32, PeerId>,
@@ -44,7 +44,7 @@ impl Context {
         let mut entropy = Entropy::new(seed);
         Context {
             identity: Identity::new(key),
-            cipher: Cipher::fastest(),
+            cipher: Aead::fastest(),
             stamp: Stamp { run: entropy.number(), serial: 0 },
             entropy,
             ids: FxHashMap::default(),

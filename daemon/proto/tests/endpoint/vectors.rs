@@ -78,9 +78,9 @@ fn a_handshake_and_its_first_datagrams_match_the_vectors() {
     }
 
     let mut datagram = [&[0; HEADER][..], &vector("long_frames"), &[0; TAG]].concat();
-    client_secrets.sealer(Cipher::Aegis256, answer.sender).seal(2, 0x1_0203_0405, &mut datagram);
+    client_secrets.sealer(Aead::Aegis256, answer.sender).seal(2, 0x1_0203_0405, &mut datagram);
     assert_eq!(datagram, vector("sealed_by_initiator_aegis"));
-    let opener = server_secrets.opener(Cipher::Aegis256);
+    let opener = server_secrets.opener(Aead::Aegis256);
     assert_eq!(opener.open(2, 0x1_0203_0405, &mut datagram), Some(&vector("long_frames")[..]));
 }
 
@@ -125,17 +125,17 @@ fn aes_is_chosen_only_if_both_ends_have_instructions_for_it() {
     }
 }
 
-/// An end whose fastest cipher is one of `Cipher::ALL` offers and chooses as release 0.1.0 does.
 #[test]
 fn aegis_is_chosen_only_if_both_ends_can_run_it() {
-    let aegis = Offer::new(Cipher::Aegis256, 5, 0);
-    assert_eq!((aegis.ciphers, aegis.choose(Cipher::Aegis256)), (0b1011, Some(Cipher::Aegis256)));
-    let answer = Answer { cipher: Cipher::Aegis256, sender: 1, session: 1 };
-    assert_eq!((answer.encode()[1], Answer::parse(&answer.encode(), &aegis)), (3, Some(answer)));
-    for slower in Cipher::ALL {
-        let offer = Offer::new(slower, 5, 0);
-        assert_eq!((aegis.choose(slower), offer.choose(Cipher::Aegis256)), (Some(slower), Some(slower)));
-        assert_eq!(Answer::parse(&answer.encode(), &offer), None);
+    let aegis = Offer::new(Aead::Aegis256, 5, 0);
+    assert_eq!((aegis.ciphers, aegis.negotiate(Aead::Aegis256)), (0b1011, Some(Aead::Aegis256)));
+    let answer = Answer { cipher: Aead::Aegis256, sender: 1, session: 1 };
+    assert_eq!((answer.encode()[1], Answer::read(&answer.encode(), &aegis)), (3, Some(answer)));
+    for released in Cipher::ALL {
+        let offer = Offer::new(released, 5, 0);
+        assert_eq!(aegis.choose(released), Some(released));
+        assert_eq!(offer.negotiate(Aead::Aegis256), Some(released.into()));
+        assert_eq!(Answer::read(&answer.encode(), &offer), None);
     }
 }
 

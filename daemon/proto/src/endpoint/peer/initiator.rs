@@ -139,7 +139,7 @@ impl Peer {
         // The envelope has shown that the static keys are right, which leaves only one thing to be wrong.
         let (payload, secrets) =
             attempt.initiator.finish(response.noise).ok_or(DropReason::WrongPresharedKey)?;
-        let answer = Answer::parse(&payload, offer).ok_or(DropReason::Incompatible)?;
+        let answer = Answer::read(&payload, offer).ok_or(DropReason::Incompatible)?;
         let keys = Keys {
             id: offer.sender,
             sealer: secrets.sealer(answer.cipher, answer.sender),

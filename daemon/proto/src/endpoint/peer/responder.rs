@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::Peer;
 use super::late_copies::LateCopies;
-use crate::crypto::Header;
 use crate::crypto::envelope::{Initiation, Mac, Stamp};
 use crate::crypto::handshake::{Answer, Offer, Responder, Secrets};
+use crate::crypto::{Aead, Header};
 use crate::endpoint::context::Context;
 use crate::endpoint::keyring::Keys;
 use crate::session::Role;
@@ -22,7 +22,7 @@ pub(super) const MAX_COPIES: usize = 4 * MAX_PATHS;
 
 /// A handshake whose response has been sent.
 pub(crate) struct Pending {
-    pub answer: Answer,
+    pub answer: Answer<Aead>,
     pub expires: Time,
     initiation: Mac,
     stamp: Stamp,
@@ -102,7 +102,7 @@ impl Peer {
             &mut context.entropy,
         )?;
         let offer = Offer::parse(&payload).ok_or(DropReason::Malformed)?;
-        let cipher = offer.choose(context.cipher).ok_or(DropReason::Incompatible)?;
+        let cipher = offer.negotiate(context.cipher).ok_or(DropReason::Incompatible)?;
         // A session that still waits for its first datagram can be continued as well as any.
         let known = self.continues(Role::Listener, offer.session)
             || self.pending.iter().any(|pending| pending.answer.session == offer.session);
