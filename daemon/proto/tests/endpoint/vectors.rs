@@ -61,27 +61,18 @@ fn a_handshake_and_its_first_datagrams_match_the_vectors() {
     let (payload, client_secrets) = initiator.finish(response.noise).unwrap();
     assert_eq!(Answer::parse(&payload, &offer), Some(answer));
 
-    for (name, cipher, from, to, receiver) in [
-        ("sealed_by_initiator_aes", Cipher::Aes256Gcm, &client_secrets, &server_secrets, answer.sender),
-        (
-            "sealed_by_responder_chacha",
-            Cipher::ChaCha20Poly1305,
-            &server_secrets,
-            &client_secrets,
-            offer.sender,
-        ),
+    let by_initiator = (&client_secrets, &server_secrets, answer.sender);
+    let by_responder = (&server_secrets, &client_secrets, offer.sender);
+    for (name, frames, cipher, (from, to, receiver)) in [
+        ("sealed_by_initiator_aes", "frames", Cipher::Aes256Gcm.into(), by_initiator),
+        ("sealed_by_responder_chacha", "frames", Cipher::ChaCha20Poly1305.into(), by_responder),
+        ("sealed_by_initiator_aegis", "long_frames", Aead::Aegis256, by_initiator),
     ] {
-        let mut datagram = [&[0; HEADER][..], &vector("frames"), &[0; TAG]].concat();
+        let mut datagram = [&[0; HEADER][..], &vector(frames), &[0; TAG]].concat();
         from.sealer(cipher, receiver).seal(2, 0x1_0203_0405, &mut datagram);
         assert_eq!(datagram, vector(name));
-        assert_eq!(to.opener(cipher).open(2, 0x1_0203_0405, &mut datagram), Some(&vector("frames")[..]));
+        assert_eq!(to.opener(cipher).open(2, 0x1_0203_0405, &mut datagram), Some(&vector(frames)[..]));
     }
-
-    let mut datagram = [&[0; HEADER][..], &vector("long_frames"), &[0; TAG]].concat();
-    client_secrets.sealer(Aead::Aegis256, answer.sender).seal(2, 0x1_0203_0405, &mut datagram);
-    assert_eq!(datagram, vector("sealed_by_initiator_aegis"));
-    let opener = server_secrets.opener(Aead::Aegis256);
-    assert_eq!(opener.open(2, 0x1_0203_0405, &mut datagram), Some(&vector("long_frames")[..]));
 }
 
 /// Sends the server an initiation that `author` encrypted and the client vouched for.

@@ -25,7 +25,7 @@ const PACKET_BYTES_PER_TURN: usize = 512 << 10;
 /// No ack leaves while the sockets have their turn, so a longer one keeps a fast peer waiting.
 const DATAGRAM_BYTES_PER_TURN: usize = 92 << 10;
 
-/// Twice what a turn can read, so that the queue inside drains faster than it fills.
+/// Twice what a turn can read from the device, so that the queue inside drains faster than it fills.
 const SENT_BYTES_PER_TURN: usize = 2 * PACKET_BYTES_PER_TURN;
 const TRANSMITS_PER_TURN: usize = 2 * PACKETS_PER_TURN;
 
